@@ -1,0 +1,77 @@
+// Package config loads TOML files strictly, however they were saved.
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io/fs"
+	"time"
+
+	"github.com/BurntSushi/toml"
+
+	"github.com/gobinder/gobinder/internal/textfile"
+)
+
+const (
+	// formatVersion is the newest top-level "version" that Load accepts. A file without one has version 1.
+	formatVersion = 1
+	maxFileSize   = 1 << 20
+	// maxBrackets bounds how deep the TOML parser can recurse.
+	maxBrackets = 50_000
+)
+
+// Load decodes the TOML file at path into the struct that target points to,
+// leaving the fields that the file does not mention as they are. A key with no
+// field is an error, and so is a newer format version. Errors name the file.
+func Load(path string, target any) error {
+	text, err := textfile.Read(path, maxFileSize)
+	if err == nil {
+		err = decode(text, target)
+	} else if _, named := errors.AsType[*fs.PathError](err); named {
+		return err
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", path, err)
+	}
+	return nil
+}
+
+func decode(text []byte, target any) error {
+	if bytes.Count(text, []byte("["))+bytes.Count(text, []byte("{")) > maxBrackets {
+		return fmt.Errorf("more than %d tables and arrays", maxBrackets)
+	}
+	var header struct {
+		Version int `toml:"version"`
+	}
+	if _, err := toml.Decode(string(text), &header); err != nil {
+		return err
+	}
+	if header.Version > formatVersion {
+		return fmt.Errorf("format version %d is newer than this program, which reads version %d", header.Version, formatVersion)
+	}
+	meta, err := toml.Decode(string(text), target)
+	if err != nil {
+		return err
+	}
+	for _, key := range meta.Undecoded() {
+		if key.String() != "version" {
+			return fmt.Errorf("unknown key %s", key)
+		}
+	}
+	return nil
+}
+
+// A Duration is a length of time with its unit, such as "1.5s". The TOML
+// library alone would take a bare 5 for five nanoseconds.
+type Duration time.Duration
+
+// UnmarshalText implements [encoding.TextUnmarshaler].
+func (d *Duration) UnmarshalText(text []byte) error {
+	parsed, err := time.ParseDuration(string(text))
+	if err != nil || parsed < 0 {
+		return fmt.Errorf(`%q is not a length of time such as "500ms" or "10s"`, text)
+	}
+	*d = Duration(parsed)
+	return nil
+}
