@@ -3,9 +3,7 @@ package config
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
-	"io/fs"
 	"time"
 
 	"github.com/BurntSushi/toml"
@@ -26,12 +24,10 @@ const (
 // field is an error, and so is a newer format version. Errors name the file.
 func Load(path string, target any) error {
 	text, err := textfile.Read(path, maxFileSize)
-	if err == nil {
-		err = decode(text, target)
-	} else if _, named := errors.AsType[*fs.PathError](err); named {
+	if err != nil {
 		return err
 	}
-	if err != nil {
+	if err := decode(text, target); err != nil {
 		return fmt.Errorf("%s: %w", path, err)
 	}
 	return nil

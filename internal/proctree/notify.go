@@ -1,0 +1,72 @@
+package proctree
+
+import (
+	"crypto/rand"
+	"fmt"
+	"net"
+	"slices"
+	"strings"
+	"sync"
+	"syscall"
+)
+
+// A notifySocket receives systemd's readiness message. Its name is abstract,
+// so it needs no folder and leaves no file.
+type notifySocket struct {
+	conn    *net.UnixConn
+	ready   chan struct{}
+	reading sync.WaitGroup
+}
+
+func listenNotify() (*notifySocket, error) {
+	conn, err := net.ListenUnixgram("unixgram", &net.UnixAddr{Name: "@binder-notify-" + rand.Text()})
+	if err != nil {
+		return nil, fmt.Errorf("listen for readiness: %w", err)
+	}
+	raw, err := conn.SyscallConn()
+	if err == nil {
+		_ = raw.Control(func(fd uintptr) { err = syscall.SetsockoptInt(int(fd), syscall.SOL_SOCKET, syscall.SO_PASSCRED, 1) })
+	}
+	if err != nil {
+		conn.Close()
+		return nil, fmt.Errorf("listen for readiness: %w", err)
+	}
+	return &notifySocket{conn: conn, ready: make(chan struct{})}, nil
+}
+
+func (n *notifySocket) address() string { return n.conn.LocalAddr().String() }
+
+// watch reads until close, so that later messages never block their sender.
+// Anyone can write to an abstract socket: only the given process or user counts.
+func (n *notifySocket) watch(pid int, uid uint32) {
+	markReady := sync.OnceFunc(func() { close(n.ready) })
+	n.reading.Go(func() {
+		// With room for the credentials alone, the kernel closes any descriptors sent along.
+		text, oob := make([]byte, 4096), make([]byte, syscall.CmsgSpace(syscall.SizeofUcred))
+		for {
+			size, oobSize, _, _, err := n.conn.ReadMsgUnix(text, oob)
+			if err != nil {
+				return
+			}
+			sender := credentials(oob[:oobSize])
+			trusted := sender != nil && (int(sender.Pid) == pid || sender.Uid == uid)
+			if trusted && slices.Contains(strings.Split(string(text[:size]), "\n"), "READY=1") {
+				markReady()
+			}
+		}
+	})
+}
+
+func (n *notifySocket) close() {
+	n.conn.Close()
+	n.reading.Wait()
+}
+
+func credentials(oob []byte) *syscall.Ucred {
+	messages, err := syscall.ParseSocketControlMessage(oob)
+	if err != nil || len(messages) == 0 {
+		return nil
+	}
+	sender, _ := syscall.ParseUnixCredentials(&messages[0])
+	return sender
+}
