@@ -1,0 +1,45 @@
+package heartbeat
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"testing"
+	"testing/synctest"
+	"time"
+)
+
+func TestWatch(t *testing.T) {
+	for name, c := range map[string]struct {
+		script  string // for each probe: answer (.), miss (m) or die (d); answers follow
+		want    string
+		elapsed time.Duration
+	}{
+		"healthy":       {"", "<nil>", time.Minute},
+		"single misses": {"m.m..m", "<nil>", time.Minute},
+		"silent":        {".mm", "no answer for 4s", 6 * time.Second},
+		"dead":          {"d", "dead", time.Second},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+				defer cancel()
+				start := time.Now()
+				err := Watch(ctx, 4*time.Second, func(ctx context.Context) error {
+					step := (c.script + ".")[0]
+					c.script = (c.script + ".")[1:]
+					switch step {
+					case 'm':
+						<-ctx.Done()
+					case 'd':
+						return errors.New("dead")
+					}
+					return ctx.Err()
+				})
+				if fmt.Sprint(err) != c.want || time.Since(start) != c.elapsed {
+					t.Errorf("got %v after %v, want %s after %v", err, time.Since(start), c.want, c.elapsed)
+				}
+			})
+		})
+	}
+}
