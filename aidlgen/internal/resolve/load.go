@@ -1,0 +1,242 @@
+// Package resolve finds and parses the files that some sources need, resolves their names, folds their
+// constants and checks the rules of AIDL. Its result is the schema model.
+package resolve
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/gobinder/gobinder/aidlgen/internal/diag"
+	"github.com/gobinder/gobinder/aidlgen/internal/syntax"
+	"github.com/gobinder/gobinder/internal/schema"
+	"github.com/gobinder/gobinder/internal/textfile"
+)
+
+// MaxFileSize bounds one source file, in bytes.
+const MaxFileSize = 4 << 20
+
+// Config says where types are found and how they are read.
+type Config struct {
+	Roots        []string // folders that hold files at package/dirs/Name.aidl
+	Preprocessed []string // files that list "parcelable a.b.C;" and "interface a.b.I;"
+	JavaNull     bool     // every reference may be null, as if it had @nullable
+}
+
+// A Program is a checked set of sources.
+type Program struct {
+	// Decls are the top-level declarations of the files given, by name. What they use hangs from them.
+	Decls []*schema.Decl
+	// Roots are the configured roots, then those that the files given lie in.
+	Roots []string
+	// FromFolder reports whether a folder was given, rather than only files.
+	FromFolder bool
+}
+
+type resolver struct {
+	Config
+	errs         diag.List
+	impliedRoots []string
+
+	files    map[string]*file   // by absolute path
+	answered map[string]bool    // the names that a loaded file stands for
+	broken   map[string]bool    // the names whose file has syntax errors, about which no more is said
+	types    map[string]*symbol // by full name
+	listed   map[string]*symbol // preprocessed and SDK types by full name, and their parcelables by simple name
+	pending  []*file            // loaded, but not yet checked
+
+	byValue   map[*schema.Decl][]containment
+	evalDepth int
+}
+
+type file struct {
+	*syntax.File
+	imports map[string]string // by last part
+	tops    []*symbol
+}
+
+// Load checks the given files, the files in the given folders, and all that they use.
+func Load(c Config, paths []string) (*Program, error) {
+	r := &resolver{
+		Config: c, files: map[string]*file{}, answered: map[string]bool{}, broken: map[string]bool{},
+		types: map[string]*symbol{}, listed: map[string]*symbol{}, byValue: map[*schema.Decl][]containment{},
+	}
+	for _, root := range c.Roots {
+		if info, err := os.Stat(root); err != nil || !info.IsDir() {
+			return nil, fmt.Errorf("include root %s is not a folder", root)
+		}
+	}
+	if err := r.loadListed(); err != nil {
+		return nil, err
+	}
+
+	program := &Program{}
+	for _, path := range paths {
+		sources, isFolder, err := sourcesAt(path)
+		if err != nil {
+			return nil, err
+		}
+		program.FromFolder = program.FromFolder || isFolder
+		for _, source := range sources {
+			if err := r.load(source); err != nil {
+				return nil, err
+			}
+		}
+	}
+	for _, f := range r.pending {
+		for _, top := range f.tops {
+			if r.types[top.Name] == top {
+				program.Decls = append(program.Decls, top.Decl)
+			}
+		}
+	}
+	slices.SortFunc(program.Decls, func(a, b *schema.Decl) int { return strings.Compare(a.Name, b.Name) })
+	program.Roots = slices.Concat(c.Roots, r.impliedRoots)
+
+	for i := 0; i < len(r.pending); i++ { // checking a file may load more
+		r.checkFile(r.pending[i])
+	}
+	r.checkContainment()
+	return program, r.errs.Err()
+}
+
+// sourcesAt returns path if it is a file, and the .aidl files below it if it is a folder.
+func sourcesAt(path string) (sources []string, isFolder bool, err error) {
+	info, err := os.Stat(path)
+	if err != nil || !info.IsDir() {
+		return []string{path}, false, err
+	}
+	// The final separator makes the walk follow path if it is a link.
+	err = filepath.WalkDir(path+string(filepath.Separator), func(source string, entry fs.DirEntry, err error) error {
+		switch {
+		case err != nil || len(source) <= len(path)+1 && entry.IsDir():
+			return err
+		case strings.HasPrefix(entry.Name(), ".") && entry.IsDir():
+			return fs.SkipDir
+		case strings.HasPrefix(entry.Name(), "."): // editors' locks, and the "._" files in archives from macOS
+		case !entry.IsDir() && filepath.Ext(source) == ".aidl":
+			sources = append(sources, source)
+		}
+		return nil
+	})
+	if err == nil && len(sources) == 0 {
+		err = fmt.Errorf("no .aidl files in %s", path)
+	}
+	return sources, true, err
+}
+
+func readSource(path string) (*diag.File, error) {
+	text, err := textfile.Read(path, MaxFileSize)
+	return &diag.File{Path: path, Text: string(text)}, err
+}
+
+// load parses a file and declares its types, unless that is done already.
+func (r *resolver) load(path string) error {
+	absolute, err := filepath.Abs(path)
+	if err != nil || r.files[absolute] != nil {
+		return err
+	}
+	source, err := readSource(path)
+	if errors.Is(err, textfile.ErrTooLarge) {
+		r.files[absolute] = &file{}
+		r.errs.Add(diag.Pos{File: source, Line: 1, Column: 1}, "the file is larger than the limit of %d bytes", MaxFileSize)
+		return nil
+	} else if err != nil {
+		return err
+	}
+
+	errorsBefore := r.errs.Count()
+	f := &file{File: syntax.Parse(source, &r.errs), imports: map[string]string{}}
+	r.files[absolute] = f
+	name := qualify(f.Package.Text, strings.TrimSuffix(filepath.Base(path), ".aidl"))
+	r.answered[name] = true
+	if root, ok := rootOf(path, absolute, name); ok && !slices.Contains(r.impliedRoots, root) {
+		r.impliedRoots = append(r.impliedRoots, root)
+	}
+	if r.errs.Count() > errorsBefore || r.errs.Full() {
+		r.broken[name] = true
+		return nil
+	}
+	if len(f.Decls) == 1 {
+		r.checkPath(f, path, absolute)
+	}
+	r.declareFile(f)
+	r.pending = append(r.pending, f)
+	return nil
+}
+
+// rootOf returns the folder under which path is the file for name.
+func rootOf(path, absolute, name string) (string, bool) {
+	if !strings.HasSuffix(absolute, string(filepath.Separator)+SourcePath(name)) {
+		return "", false
+	}
+	return filepath.Join(path, strings.Repeat("../", strings.Count(name, ".")+1)), true
+}
+
+func (r *resolver) checkPath(f *file, path, absolute string) {
+	declared := f.Decls[0].Name
+	outermost, _, _ := strings.Cut(declared.Text, ".")
+	name := qualify(f.Package.Text, outermost)
+	if _, ok := rootOf(path, absolute, name); !ok {
+		r.errs.Add(declared.Pos, "%s must be in a file whose path ends in %s", name, SourcePath(name)).
+			Fix("move the file, or change its package line or the type's name")
+	}
+}
+
+// SourcePath returns where the file of a top-level type lies under its root.
+func SourcePath(name string) string {
+	return strings.ReplaceAll(name, ".", string(filepath.Separator)) + ".aidl"
+}
+
+// locate looks for the file that would hold the named type: for a.b.C.D, a/b/C/D.aidl, then a/b/C.aidl and so on.
+// The path is empty if that file is loaded already.
+func (r *resolver) locate(name string, at diag.Pos) (path string, found bool) {
+	for ; name != ""; name = qualifier(name) {
+		if r.answered[name] {
+			return "", true
+		}
+		paths := existing(r.Roots, SourcePath(name))
+		if len(paths) > 1 {
+			r.errs.Add(at, "%s is under two include roots: %s and %s", name, paths[0], paths[1]).Fix("leave one root out")
+			r.answered[name], r.broken[name] = true, true
+			return "", true
+		}
+		if len(paths) == 0 {
+			paths = existing(r.impliedRoots, SourcePath(name))
+		}
+		if len(paths) > 0 {
+			return paths[0], true
+		}
+	}
+	return "", false
+}
+
+// existing returns the different regular files that lie at relative under the roots.
+func existing(roots []string, relative string) []string {
+	var paths []string
+	var files []os.FileInfo
+	for _, root := range roots {
+		path := filepath.Join(root, relative)
+		info, err := os.Stat(path)
+		if err == nil && info.Mode().IsRegular() && !slices.ContainsFunc(files, func(f os.FileInfo) bool { return os.SameFile(f, info) }) {
+			paths, files = append(paths, path), append(files, info)
+		}
+	}
+	return paths
+}
+
+func qualify(outer, name string) string {
+	if outer == "" {
+		return name
+	}
+	return outer + "." + name
+}
+
+// qualifier returns a dotted name without its last part.
+func qualifier(name string) string { return name[:max(0, strings.LastIndexByte(name, '.'))] }
+
+func lastPart(name string) string { return name[strings.LastIndexByte(name, '.')+1:] }

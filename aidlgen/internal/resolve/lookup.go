@@ -1,0 +1,146 @@
+package resolve
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/gobinder/gobinder/aidlgen/internal/diag"
+	"github.com/gobinder/gobinder/aidlgen/internal/syntax"
+)
+
+// importsWithoutFiles name Java types that an import may mention although they are no AIDL types.
+var importsWithoutFiles = []string{"android.os.IInterface", "android.os.Parcel", "android.os.Parcelable", "android.content.Context"}
+
+// javaTypes map what Java programmers write by habit to what AIDL has.
+var javaTypes = map[string]string{
+	"short": "int", "bool": "boolean", "string": "String", "Integer": "int", "Long": "long", "Boolean": "boolean",
+	"ArrayList": "List", "HashMap": "Map", "Binder": "IBinder", "int32": "int", "int64": "long", "uint8": "byte",
+}
+
+func (r *resolver) checkImport(name syntax.Name) {
+	if _, builtin := builtins[name.Text]; builtin || r.types[name.Text] != nil || slices.Contains(importsWithoutFiles, name.Text) {
+		return
+	}
+	if _, found := r.locate(name.Text, name.Pos); !found && r.listed[name.Text] == nil {
+		r.errs.Add(name.Pos, "cannot find %s", SourcePath(name.Text)).
+			Fix("give the folder that holds it with -I, or list \"parcelable %s;\" in a file given with -p", name.Text)
+		r.broken[name.Text] = true
+	}
+}
+
+// lookup returns the type that name means inside scope. If there is none, it reports that and returns nil.
+func (r *resolver) lookup(scope *symbol, name syntax.Name) *symbol {
+	full := r.expand(scope, name.Text)
+	if s := r.find(full, name.Pos); s != nil {
+		return s
+	}
+	for outer := full; outer != ""; outer = qualifier(outer) {
+		if r.broken[outer] {
+			return nil
+		}
+	}
+	if e := r.errs.Add(name.Pos, "unknown type %s", full); !r.errs.Full() {
+		e.Fix("%s", r.fixForUnknown(scope, name))
+	}
+	return nil
+}
+
+// expand returns the full name that name stands for inside scope.
+func (r *resolver) expand(scope *symbol, name string) string {
+	first, _, _ := strings.Cut(name, ".")
+	for s := scope; s != nil; s = s.parent {
+		if nested := r.types[s.Name+"."+first]; nested != nil && nested.parent != nil {
+			return s.Name + "." + name
+		}
+	}
+	if imported, ok := scope.file.imports[first]; ok {
+		return imported + name[len(first):]
+	}
+	for _, top := range scope.file.tops {
+		if outermost, _, _ := strings.Cut(top.syntax.Name.Text, "."); outermost == first {
+			return qualify(top.Package, name)
+		}
+	}
+	return name
+}
+
+// find returns the type with the given full name, loading its file if need be, or nil.
+func (r *resolver) find(name string, at diag.Pos) *symbol {
+	if s := r.types[name]; s != nil {
+		return s
+	}
+	if path, _ := r.locate(name, at); path != "" {
+		if err := r.load(path); err != nil {
+			r.errs.Add(at, "%v", err)
+			r.broken[name] = true
+		}
+	}
+	if s := r.types[name]; s != nil {
+		return s
+	}
+	s := r.listed[name]
+	if s != nil && s.Name != name { // by its simple name: the sources may define it better
+		return r.find(s.Name, at)
+	}
+	return s
+}
+
+func (r *resolver) fixForUnknown(scope *symbol, name syntax.Name) string {
+	if slices.Contains(scope.Params, name.Text) {
+		return "a type parameter is only a label, and cannot be the type of a field"
+	}
+	if aidl, ok := javaTypes[name.Text]; ok {
+		return "use " + aidl
+	}
+	first, _, _ := strings.Cut(name.Text, ".")
+	if sibling := qualify(scope.Package, first); sibling != first && r.find(sibling, name.Pos) != nil {
+		return "add \"import " + sibling + ";\": a type of the same package needs an import too"
+	}
+	known := slices.Sorted(maps.Keys(r.types))
+	for _, full := range known {
+		if lastPart(full) == name.Text {
+			return "add \"import " + full + ";\""
+		}
+	}
+	candidates := slices.Concat(slices.Collect(maps.Keys(builtins)), slices.Collect(maps.Keys(scope.file.imports)))
+	for s := scope; s != nil; s = s.parent {
+		candidates = append(candidates, s.syntax.Name.Text)
+		for _, nested := range s.nested {
+			candidates = append(candidates, nested.syntax.Name.Text)
+		}
+	}
+	return suggest(name.Text, candidates)
+}
+
+// suggest returns a fix that names the candidate nearest to word, if one is a few slips away.
+func suggest(word string, candidates []string) string {
+	slices.Sort(candidates)
+	fix, limit := "", min(2, len(word)/3)
+	for _, candidate := range candidates {
+		if d := editDistance(strings.ToLower(word), strings.ToLower(candidate)); d <= limit {
+			fix, limit = "did you mean "+candidate+"?", d-1
+		}
+	}
+	return fix
+}
+
+func editDistance(a, b string) int {
+	row := make([]int, len(b)+1)
+	for j := range row {
+		row[j] = j
+	}
+	for i := range len(a) {
+		diagonal := row[0]
+		row[0]++
+		for j := range len(b) {
+			substitution := diagonal
+			if a[i] != b[j] {
+				substitution++
+			}
+			diagonal = row[j+1]
+			row[j+1] = min(substitution, row[j]+1, row[j+1]+1)
+		}
+	}
+	return row[len(b)]
+}
