@@ -1,0 +1,184 @@
+// Package halhost runs a HAL as a go-plugin child process and calls it.
+//
+// It adds what go-plugin leaves out: the HAL dies with its host, its death is noticed at once even
+// if its children live on, no call waits for ever, and its socket exists only until the host has
+// connected.
+package halhost
+
+import (
+	"cmp"
+	"context"
+	"encoding/gob"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/rpc"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+	"github.com/hashicorp/go-plugin"
+	"github.com/hashicorp/go-plugin/runner"
+
+	"github.com/gobinder/gobinder/internal/halwire"
+	"github.com/gobinder/gobinder/internal/storefile"
+)
+
+// DefaultTimeout is how long a HAL may take over a call before it is killed.
+const DefaultTimeout = 3 * time.Second
+
+const (
+	// slowFactor stretches the timeout for starting, and for the calls marked slow.
+	slowFactor = 10
+	// closeGrace is how long a HAL may take to release its sensor before it is killed.
+	closeGrace = time.Second
+)
+
+// Config says which HAL to run, and how.
+type Config struct {
+	Path string
+	Args []string
+	// Env is added to the few variables that a HAL inherits.
+	Env []string
+	// SHA256, if set, is the checksum that the executable must have.
+	SHA256 []byte
+	// DataDir is the HAL's own folder. Only one HAL may use it at a time.
+	DataDir       string
+	VirtualSensor bool
+	// Timeout replaces DefaultTimeout.
+	Timeout time.Duration
+	// Log receives whatever the HAL prints.
+	Log *slog.Logger
+	// OnMessage, if set, is called for each of the HAL's messages in turn.
+	OnMessage func(halwire.Message)
+}
+
+// A HAL is a running HAL process.
+type HAL struct {
+	child   *child
+	plugin  *plugin.Client
+	rpc     *rpc.Client
+	timeout time.Duration
+	done    chan struct{}
+}
+
+// Start runs a HAL and registers for its messages. ctx bounds only the start.
+func Start(ctx context.Context, config Config) (*HAL, error) {
+	h := &HAL{child: newChild(config), timeout: cmp.Or(config.Timeout, DefaultTimeout), done: make(chan struct{})}
+	stop := context.AfterFunc(ctx, func() { h.child.kill(context.Cause(ctx)) })
+	defer stop()
+	disarm := h.killAfter(h.timeout*slowFactor, "its start")
+	defer disarm()
+	messages, err := h.connect(config.DataDir)
+	if err != nil {
+		return nil, fmt.Errorf("start the HAL %s: %w", config.Path, err)
+	}
+	go h.attend(messages, config.OnMessage)
+	return h, nil
+}
+
+// PID is the HAL's process id.
+func (h *HAL) PID() int { return h.child.pid() }
+
+// Done is closed when the HAL has ended, its last message is delivered and all is cleaned up.
+func (h *HAL) Done() <-chan struct{} { return h.done }
+
+// Err says why the HAL has ended. It is nil until then, and may be set before Done is closed.
+func (h *HAL) Err() error { return h.child.err() }
+
+// Stop lets the HAL release its sensor, briefly, then kills it and waits for Done.
+func (h *HAL) Stop() {
+	disarm := h.killAfter(closeGrace, "Close")
+	defer disarm()
+	if _, err := Call(h, halwire.Close, halwire.None{}); errors.As(err, new(*halwire.Refusal)) {
+		h.child.config.Log.Warn("the HAL could not release its sensor", "error", err)
+	}
+	h.child.kill(errors.New("it was stopped"))
+	<-h.done
+}
+
+// connect starts the process and meets it at a socket that only our own uid can reach. With the
+// socket then removed, nobody can connect at all, and no kill can leave it behind.
+func (h *HAL) connect(dataDir string) (messages net.Conn, err error) {
+	socketRoot := filepath.Join(dataDir, "run")
+	if err := os.RemoveAll(socketRoot); err != nil { // left by a host that was killed just here
+		return nil, err
+	}
+	if err := storefile.MkdirAll(dataDir); err != nil {
+		return nil, err
+	}
+	if err := os.Mkdir(socketRoot, 0o700); err != nil {
+		return nil, err
+	}
+	defer os.RemoveAll(socketRoot)
+
+	module := &hostedModule{}
+	h.plugin = plugin.NewClient(&plugin.ClientConfig{
+		HandshakeConfig:  plugin.HandshakeConfig{MagicCookieKey: halwire.CookieKey, MagicCookieValue: halwire.CookieValue},
+		VersionedPlugins: map[int]plugin.PluginSet{halwire.Version: {halwire.ModuleID: module}},
+		RunnerFunc: func(_ hclog.Logger, template *exec.Cmd, socketDir string) (runner.Runner, error) {
+			return newRunner(h.child, template.Env, socketDir), nil
+		},
+		UnixSocketConfig: &plugin.UnixSocketConfig{TempDir: socketRoot},
+		SkipHostEnv:      true,
+		StartTimeout:     24 * time.Hour, // Start has its own, which also covers the calls below
+		Logger:           hclog.NewNullLogger(),
+		SyncStdout:       h.child.output(),
+		SyncStderr:       h.child.output(),
+	})
+	protocol, err := h.plugin.Client()
+	if err == nil {
+		_, err = protocol.Dispense(halwire.ModuleID)
+	}
+	if err != nil {
+		h.child.kill(nil)
+		h.plugin.Kill()
+		return nil, h.child.explain(err)
+	}
+	h.rpc = module.rpc
+	return module.messages, nil
+}
+
+// attend delivers messages and watches the HAL's health until it ends, then cleans up.
+func (h *HAL) attend(messages net.Conn, deliver func(halwire.Message)) {
+	defer close(h.done)
+	var tasks sync.WaitGroup
+	tasks.Go(h.heartbeat)
+	tasks.Go(func() {
+		decoder := gob.NewDecoder(messages)
+		for {
+			var m halwire.Message
+			if err := decoder.Decode(&m); err != nil {
+				h.child.disconnected(err)
+				return
+			}
+			if deliver != nil {
+				deliver(m)
+			}
+		}
+	})
+	<-h.child.exited
+	// The connection closed with the process. The deadline only matters if a fork still holds it.
+	messages.SetReadDeadline(time.Now().Add(drainTime)) //nolint:errcheck // yamux's never fails
+	tasks.Wait()
+	h.rpc.Close()
+	h.plugin.Kill()
+}
+
+// hostedModule is the host's half of go-plugin's Plugin interface.
+type hostedModule struct {
+	rpc      *rpc.Client
+	messages net.Conn
+}
+
+func (m *hostedModule) Client(broker *plugin.MuxBroker, client *rpc.Client) (_ any, err error) {
+	m.rpc = client
+	m.messages, err = broker.Dial(halwire.MessageStream)
+	return m, err
+}
+
+func (*hostedModule) Server(*plugin.MuxBroker) (any, error) { return nil, errors.ErrUnsupported }

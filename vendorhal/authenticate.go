@@ -1,0 +1,74 @@
+package vendorhal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/gobinder/gobinder/internal/halwire"
+	"github.com/gobinder/gobinder/vendorhal/internal/token"
+)
+
+func (d *device) Authenticate(args halwire.AuthenticateRequest, _ *halwire.None) error {
+	return d.accept(args.ID, &args.Group, true, func(ctx context.Context, r *request) error {
+		return r.authenticate(ctx, args.OperationID)
+	})
+}
+
+func (r *request) authenticate(ctx context.Context, operationID int64) error {
+	// All disk work comes before the touch, so that it adds nothing to the wait for a verdict.
+	key, err := r.device.tokenKey()
+	if err != nil {
+		return err
+	}
+	g, err := r.loadGallery()
+	if err != nil {
+		return err
+	}
+	if len(g.usable) == 0 && len(g.unusable) > 0 {
+		// Listening would count every touch towards a lockout, though none could match.
+		return g.unusable[0]
+	}
+	match, err := r.awaitMatch(ctx, g.usable)
+	if err != nil {
+		return err
+	}
+	signed := key.Sign(token.Token{
+		Challenge:       operationID,
+		SecureUserID:    match.SecureUserID,
+		AuthenticatorID: r.group.AuthenticatorID(),
+		Type:            token.Fingerprint,
+		SinceBoot:       token.SinceBoot(),
+	})
+	r.send(halwire.Message{Kind: halwire.KindAuthenticated, Finger: match.id, Token: signed})
+	return nil
+}
+
+// awaitMatch reports poor touches and unknown fingers until a known one comes.
+func (r *request) awaitMatch(ctx context.Context, known []enrolled) (enrolled, error) {
+	templates := make([][]byte, len(known))
+	for i, finger := range known {
+		templates[i] = finger.Data
+	}
+	for ctx.Err() == nil {
+		index, err := r.sensor.Identify(ctx, templates)
+		var poor Acquired
+		switch {
+		case ctx.Err() != nil && !errors.Is(err, ErrUnavailable):
+			// A verdict that comes after a cancellation must unlock nothing.
+		case errors.As(err, &poor):
+			r.acquired(poor)
+		case err != nil:
+			return enrolled{}, err
+		case index == NoMatch:
+			r.acquired(acquiredGood)
+			r.send(halwire.Message{Kind: halwire.KindAuthenticated})
+		case index < 0 || index >= len(known):
+			return enrolled{}, fmt.Errorf("the sensor matched template %d of %d", index, len(known))
+		default:
+			r.acquired(acquiredGood)
+			return known[index], nil
+		}
+	}
+	return enrolled{}, ctx.Err()
+}
