@@ -1,0 +1,98 @@
+package binder
+
+import (
+	"context"
+	"log/slog"
+	"runtime/debug"
+	"strconv"
+	"time"
+)
+
+var epoch = time.Now()
+
+// monotonic reads one clock where time.Now reads two.
+func monotonic() time.Duration { return time.Since(epoch) }
+
+// execute runs a request, wherever it came from.
+func (l *Local) execute(ctx context.Context, req *request, reply *Parcel) error {
+	secret := l.sensitive || req.flags&FlagClearBuf != 0
+	req.data.wipe, reply.wipe = req.data.wipe || secret, secret
+	if req.code.isMeta() {
+		return l.recovering(ctx, req, reply)
+	}
+	start := monotonic()
+	err := l.recovering(ctx, req, reply)
+	took := monotonic() - start
+	l.meter(req.code).record(took, err != nil)
+	if taps := l.taps.Load(); taps != nil {
+		l.trace(ctx, *taps, req, reply, took, err)
+	}
+	return err
+}
+
+// recovering turns a panic into an exception.
+func (l *Local) recovering(ctx context.Context, req *request, reply *Parcel) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			req.logger().Error("binder: a handler panicked", "interface", l.descriptor,
+				"method", l.methodName(req.code), "panic", cause, "stack", string(debug.Stack()))
+			err = Errorf(ErrIllegalState, "the handler panicked: %v", cause)
+		}
+	}()
+	switch {
+	case req.data.err != nil:
+		return req.data.err
+	case req.code.isMeta():
+		err = l.serveMeta(ctx, req.code, req.data, reply)
+	case req.conn != nil && len(req.conn.process.serverInterceptors) > 0:
+		err = l.handleThrough(ctx, *req, reply)
+	default:
+		err = l.handle(ctx, req.code, req.data, reply)
+	}
+	if err == nil {
+		err = reply.err
+	}
+	return err
+}
+
+func (l *Local) handle(ctx context.Context, code Code, data, reply *Parcel) error {
+	if l.handler == nil {
+		return ErrUnknownTransaction
+	}
+	return l.handler(ctx, code, data, reply)
+}
+
+func (l *Local) handleThrough(ctx context.Context, req request, reply *Parcel) error {
+	metadata, err := parseMetadata(req.metadata)
+	if err != nil {
+		return err
+	}
+	call := &Call{
+		Object: l, Descriptor: l.descriptor, Method: l.methodNames[req.code],
+		Code: req.code, Flags: req.flags, Metadata: metadata, Data: req.data,
+	}
+	if l.sensitive {
+		call.Flags |= FlagClearBuf
+	}
+	return intercept(ctx, req.conn.process.serverInterceptors, call, func(ctx context.Context) error {
+		err := l.handle(ctx, req.code, req.data, reply)
+		if err == nil {
+			call.Reply = reply
+		}
+		return err
+	})
+}
+
+func (l *Local) methodName(code Code) string {
+	if name, ok := l.methodNames[code]; ok {
+		return name
+	}
+	return strconv.FormatUint(uint64(code), 10)
+}
+
+func (r *request) logger() *slog.Logger {
+	if r.conn == nil {
+		return slog.Default()
+	}
+	return r.conn.process.logger
+}

@@ -1,0 +1,125 @@
+package folder
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"math/rand/v2"
+	"os"
+	"strings"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/gobinder/gobinder/binder/internal/wire"
+)
+
+const (
+	maxSocketPath = len(unix.RawSockaddrUnix{}.Path) - 1
+	// A socket has this prefix until it listens, so that no sweep takes it for
+	// a dead one.
+	draftPrefix = "."
+	// connectPatience applies when thousands of connections await the owner.
+	connectPatience = time.Second
+)
+
+// ErrGone says that the process at an address is dead, whoever has its socket now.
+var ErrGone = errors.New("the process has gone")
+
+// NewAddress returns an address for this process that has never been used.
+func NewAddress() wire.Address {
+	a := wire.Address{UID: self(), PID: uint32(os.Getpid()), Nonce: rand.Uint64()}
+	var namespace unix.Stat_t
+	if unix.Stat("/proc/self/ns/pid", &namespace) == nil {
+		a.Namespace = namespace.Ino
+	}
+	return a
+}
+
+func sameNamespace(a, b wire.Address) bool { return a.Namespace != 0 && a.Namespace == b.Namespace }
+
+// withSocketName calls use with a name for the socket that fits the kernel's
+// limit of 107 bytes, however long the folder's path is.
+func (f Folder) withSocketName(name string, use func(unix.Sockaddr) error) error {
+	if path := f.join(peersName, name); len(path) <= maxSocketPath {
+		return use(&unix.SockaddrUnix{Name: path})
+	}
+	dir, err := unix.Open(f.join(peersName), unix.O_PATH|unix.O_DIRECTORY|unix.O_CLOEXEC, 0)
+	if err != nil {
+		return err
+	}
+	defer unix.Close(dir)
+	return use(&unix.SockaddrUnix{Name: fmt.Sprintf("/proc/self/fd/%d/%s", dir, name)})
+}
+
+func (f Folder) connect(name string, socketFlags int) (int, error) {
+	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|socketFlags, 0)
+	if err != nil {
+		return 0, err
+	}
+	patience := unix.NsecToTimeval(int64(connectPatience))
+	if err = unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_SNDTIMEO, &patience); err == nil {
+		err = f.withSocketName(name, func(address unix.Sockaddr) error {
+			for {
+				if err := unix.Connect(fd, address); !errors.Is(err, unix.EINTR) {
+					return err
+				}
+			}
+		})
+	}
+	if err != nil {
+		unix.Close(fd)
+		return 0, err
+	}
+	return fd, nil
+}
+
+// Dial connects from one address to another, and has the kernel confirm who
+// listens there before anything is sent. It returns that process's pid.
+func (f Folder) Dial(from, to wire.Address) (fd, pid int, err error) {
+	info, err := os.Lstat(f.join(peersName, to.String()))
+	if err == nil {
+		if info.Mode().Type() != fs.ModeSocket || ownerOf(info) != to.UID {
+			return 0, 0, ErrGone
+		}
+		fd, err = f.connect(to.String(), 0)
+	}
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ECONNREFUSED) {
+		return 0, 0, ErrGone
+	}
+	if err != nil {
+		return 0, 0, fmt.Errorf("connecting to pid %d in context %q: %w", to.PID, f.Path, err)
+	}
+	peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
+	if err != nil || peer.Uid != to.UID || sameNamespace(from, to) && uint32(peer.Pid) != to.PID {
+		unix.Close(fd)
+		return 0, 0, ErrGone
+	}
+	return fd, int(peer.Pid), nil
+}
+
+// Sweep removes the sockets of dead processes, as far as this user may.
+func (f Folder) Sweep(from wire.Address) {
+	entries, _ := os.ReadDir(f.join(peersName)) // a failure leaves them for the next sweep
+	for _, entry := range entries {
+		name, draft := strings.CutPrefix(entry.Name(), draftPrefix)
+		if owner, ok := wire.ParseAddress(name); ok && f.abandoned(from, owner, draft) {
+			os.Remove(f.join(peersName, entry.Name()))
+		}
+	}
+}
+
+func (f Folder) abandoned(from, owner wire.Address, draft bool) bool {
+	if sameNamespace(from, owner) {
+		return errors.Is(syscall.Kill(int(owner.PID), 0), syscall.ESRCH)
+	}
+	if draft {
+		return false
+	}
+	fd, err := f.connect(owner.String(), unix.SOCK_NONBLOCK)
+	if err == nil {
+		unix.Close(fd)
+	}
+	return errors.Is(err, unix.ECONNREFUSED)
+}

@@ -1,0 +1,113 @@
+// Package ring carries a byte stream each way through memory shared with a peer.
+//
+// The peer can write anywhere in that memory at any moment. So each end keeps
+// its own position privately, checks the other's before using it, and bytes
+// are copied out before anything parses them.
+//
+// Every shared word is accessed through sync/atomic, which is sequentially
+// consistent on every architecture. Storing a position therefore publishes the
+// bytes copied before it, and when one end stores a flag and loads a position
+// while the other does the reverse, at least one of them sees the other's store.
+package ring
+
+import (
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	// Capacity is the number of bytes that one direction holds.
+	Capacity = 512 << 10
+	// controlSize is a multiple of every page size, so data pages can be freed.
+	controlSize = 64 << 10
+	regionSize  = controlSize + 2*Capacity
+
+	sizeSeals = unix.F_SEAL_SHRINK | unix.F_SEAL_GROW
+)
+
+// ErrCorrupt says that the peer's position is impossible.
+var ErrCorrupt = errors.New("the peer corrupted the shared memory")
+
+// control is the shared state of one direction. Words that different ends
+// write lie on different cache lines.
+type control struct {
+	written atomic.Uint64
+	_       [120]byte
+
+	read        atomic.Uint64
+	writerWaits atomic.Uint32
+	_           [116]byte
+
+	readerWaits atomic.Uint32
+	_           [252]byte
+}
+
+// A Region is one end's mapping of the shared memory.
+type Region struct {
+	memory []byte
+	Reader Reader
+	Writer Writer
+}
+
+// Create makes a region, and the descriptor from which the peer opens it.
+func Create() (*Region, int, error) {
+	fd, err := unix.MemfdCreate("gobinder", unix.MFD_CLOEXEC|unix.MFD_ALLOW_SEALING)
+	if err != nil {
+		return nil, 0, fmt.Errorf("creating shared memory: %w", err)
+	}
+	var region *Region
+	if err = unix.Ftruncate(fd, regionSize); err == nil {
+		_, err = unix.FcntlInt(uintptr(fd), unix.F_ADD_SEALS, sizeSeals|unix.F_SEAL_SEAL)
+	}
+	if err == nil {
+		region, err = mapRegion(fd, 0)
+	}
+	if err != nil {
+		unix.Close(fd)
+		return nil, 0, fmt.Errorf("preparing shared memory: %w", err)
+	}
+	return region, fd, nil
+}
+
+// Open maps a region that the peer created. It refuses memory that the peer
+// could take away, because touching that would raise SIGBUS.
+func Open(fd int) (*Region, error) {
+	var (
+		stat unix.Stat_t
+		fs   unix.Statfs_t
+	)
+	seals, err := unix.FcntlInt(uintptr(fd), unix.F_GET_SEALS, 0)
+	switch {
+	case err != nil || seals&sizeSeals != sizeSeals:
+		return nil, errors.New("the shared memory is not sealed against resizing")
+	case unix.Fstat(fd, &stat) != nil || stat.Size != regionSize:
+		return nil, fmt.Errorf("the shared memory has %d bytes, not %d", stat.Size, regionSize)
+	case unix.Fstatfs(fd, &fs) != nil || fs.Type != unix.TMPFS_MAGIC:
+		return nil, errors.New("the shared memory is not made of ordinary pages")
+	}
+	return mapRegion(fd, 1)
+}
+
+// mapRegion maps the end that writes in the given direction, 0 or 1.
+func mapRegion(fd, outward int) (*Region, error) {
+	memory, err := unix.Mmap(fd, 0, regionSize, unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	if err != nil {
+		return nil, fmt.Errorf("mapping shared memory: %w", err)
+	}
+	controls := (*[2]control)(unsafe.Pointer(&memory[0]))
+	data := func(direction int) []byte { return memory[controlSize+direction*Capacity:][:Capacity] }
+	return &Region{
+		memory: memory,
+		Writer: Writer{shared: &controls[outward], data: data(outward)},
+		Reader: Reader{shared: &controls[1-outward], data: data(1 - outward)},
+	}, nil
+}
+
+// Close unmaps the region. Neither its Reader nor its Writer may be in use.
+func (r *Region) Close() {
+	_ = unix.Munmap(r.memory) // fails only for a range that was never mapped
+}

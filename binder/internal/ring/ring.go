@@ -1,0 +1,122 @@
+package ring
+
+import "golang.org/x/sys/unix"
+
+// A Writer is the producing end of one direction, for one goroutine at a time.
+type Writer struct {
+	shared  *control
+	data    []byte
+	written uint64
+	read    uint64 // the reader's position when last checked
+}
+
+func (w *Writer) room() int { return len(w.data) - int(w.written-w.read) }
+
+func (w *Writer) refresh() error {
+	read := w.shared.read.Load()
+	if w.written-read > uint64(len(w.data)) {
+		return ErrCorrupt
+	}
+	w.read = read
+	return nil
+}
+
+// Write copies as much of b as fits. The reader sees it after Publish.
+func (w *Writer) Write(b []byte) (int, error) {
+	if w.room() < len(b) {
+		if err := w.refresh(); err != nil {
+			return 0, err
+		}
+		b = b[:min(len(b), w.room())]
+	}
+	n := copy(w.data[w.written&uint64(len(w.data)-1):], b)
+	copy(w.data, b[n:])
+	w.written += uint64(len(b))
+	return len(b), nil
+}
+
+// Publish shows the reader what has been written, and reports whether the
+// reader must be woken.
+func (w *Writer) Publish() (wake bool) {
+	w.shared.written.Store(w.written)
+	return w.shared.readerWaits.Load() != 0 && w.shared.readerWaits.Swap(0) != 0
+}
+
+// Ready reports whether Write would copy something, or fail.
+func (w *Writer) Ready() bool { return w.refresh() != nil || w.room() > 0 }
+
+// Sleep asks to be woken when there is room. It reports false if the writer
+// must not wait, because it is Ready.
+func (w *Writer) Sleep() bool {
+	w.shared.writerWaits.Store(1)
+	return !w.Ready()
+}
+
+// Trim gives the pages of an empty ring back to the system, in both processes.
+// It reports false if some bytes are still unread.
+func (w *Writer) Trim() bool {
+	if w.refresh() != nil || w.read != w.written {
+		return false
+	}
+	_ = unix.Madvise(w.data, unix.MADV_REMOVE) // at worst the pages stay
+	return true
+}
+
+// A Reader is the consuming end of one direction, for one goroutine at a time.
+type Reader struct {
+	shared  *control
+	data    []byte
+	read    uint64
+	written uint64 // the writer's position when last checked
+	asleep  bool
+}
+
+// Ready reports whether Read would copy something, or fail.
+func (r *Reader) Ready() bool {
+	return r.read != r.written || r.read != r.shared.written.Load()
+}
+
+// Read copies waiting bytes into b, and wipes them from the ring if asked.
+// The writer gets their room back after Publish.
+func (r *Reader) Read(b []byte, wipe bool) (int, error) {
+	if r.written-r.read < uint64(len(b)) {
+		written := r.shared.written.Load()
+		if written-r.read > uint64(len(r.data)) {
+			return 0, ErrCorrupt
+		}
+		r.written = written
+		b = b[:min(len(b), int(written-r.read))]
+	}
+	start := r.data[r.read&uint64(len(r.data)-1):]
+	n := copy(b, start)
+	wrapped := copy(b[n:], r.data)
+	if wipe {
+		clear(start[:n])
+		clear(r.data[:wrapped])
+	}
+	r.read += uint64(len(b))
+	return len(b), nil
+}
+
+// Publish returns the room of what has been read, and reports whether the
+// writer must be woken.
+func (r *Reader) Publish() (wake bool) {
+	r.shared.read.Store(r.read)
+	return r.shared.writerWaits.Load() != 0 && r.shared.writerWaits.Swap(0) != 0
+}
+
+// Sleep asks to be woken when bytes arrive. It reports false if the reader
+// must not wait, because it is Ready.
+func (r *Reader) Sleep() bool {
+	r.asleep = true
+	r.shared.readerWaits.Store(1)
+	return !r.Ready()
+}
+
+// Wake withdraws the request that Sleep made.
+func (r *Reader) Wake() {
+	if r.asleep {
+		r.asleep = false
+		r.shared.readerWaits.Store(0)
+	}
+}

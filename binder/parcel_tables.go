@@ -1,0 +1,113 @@
+package binder
+
+import (
+	"os"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/gobinder/gobinder/binder/internal/pack"
+	"github.com/gobinder/gobinder/binder/internal/wire"
+)
+
+// The MessagePack extension types that point into a parcel's side tables.
+const (
+	objectTable = 1
+	fileTable   = 2
+)
+
+// fileTaken marks a descriptor that ReadFile has given away.
+const fileTaken = -1
+
+// WriteObject writes a reference to obj, or a null if there is none. A parcel
+// holds at most 65,535 references.
+func (p *Parcel) WriteObject(obj Interface) {
+	o := objectOf(obj)
+	switch {
+	case o == nil:
+		p.WriteNil()
+	case len(p.objects) == wire.MaxObjects:
+		p.failf(ErrTooLarge, "a parcel holds at most %d objects", wire.MaxObjects)
+	case !o.pin():
+		p.Fail(errReleased)
+	default:
+		p.data = pack.AppendIndex(p.grow(0), objectTable, uint32(len(p.objects)))
+		p.objects = append(p.objects, o)
+	}
+}
+
+// ReadObject reads a reference, and gives the reader one hold on it.
+func (p *Parcel) ReadObject() Object {
+	index, ok := p.readIndex(KindObject, len(p.objects))
+	if !ok {
+		return nil
+	}
+	p.objects[index].Retain()
+	return p.objects[index]
+}
+
+// WriteFile writes a duplicate of f's descriptor, or a null if f is nil. The
+// caller still owns f. A parcel holds at most 253 files.
+func (p *Parcel) WriteFile(f *os.File) {
+	if f == nil {
+		p.WriteNil()
+		return
+	}
+	if len(p.files) == wire.MaxFiles {
+		p.failf(ErrBadValue, "a parcel holds at most %d files", wire.MaxFiles)
+		return
+	}
+	fd, err := duplicate(f)
+	if err != nil {
+		p.failf(ErrBadValue, "file %q cannot be sent: %v", f.Name(), err)
+		return
+	}
+	p.data = pack.AppendIndex(p.grow(0), fileTable, uint32(len(p.files)))
+	p.files = append(p.files, fd)
+}
+
+// duplicate avoids File.Fd, which may put the file into blocking mode.
+func duplicate(f *os.File) (int, error) {
+	raw, err := f.SyscallConn()
+	if err != nil {
+		return 0, err
+	}
+	var (
+		fd     int
+		dupErr error
+	)
+	if err := raw.Control(func(old uintptr) { fd, dupErr = unix.FcntlInt(old, unix.F_DUPFD_CLOEXEC, 0) }); err != nil {
+		return 0, err
+	}
+	return fd, dupErr
+}
+
+// ReadFile reads a file, which the reader must close.
+func (p *Parcel) ReadFile() *os.File {
+	index, ok := p.readIndex(KindFile, len(p.files))
+	if !ok {
+		return nil
+	}
+	fd := p.files[index]
+	if fd == fileTaken {
+		p.failf(ErrBadIndex, "file %d has been read already", index)
+		return nil
+	}
+	p.files[index] = fileTaken
+	return os.NewFile(uintptr(fd), "binder file")
+}
+
+func (p *Parcel) readIndex(kind Kind, tableSize int) (uint64, bool) {
+	index := p.readHead(kind).Value
+	if index >= uint64(tableSize) {
+		p.failf(ErrBadIndex, "the parcel has no %v number %d", kind, index)
+	}
+	return index, p.err == nil
+}
+
+func (p *Parcel) closeFiles() {
+	for _, fd := range p.files {
+		if fd != fileTaken {
+			unix.Close(fd)
+		}
+	}
+}
