@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"syscall"
+	"time"
 )
 
 // A notifySocket receives systemd's readiness message. Its name is abstract,
@@ -15,7 +16,9 @@ import (
 type notifySocket struct {
 	conn    *net.UnixConn
 	ready   chan struct{}
+	last    string // a message that only we know, and that ends watch
 	reading sync.WaitGroup
+	closing sync.Once
 }
 
 func listenNotify() (*notifySocket, error) {
@@ -31,7 +34,7 @@ func listenNotify() (*notifySocket, error) {
 		conn.Close()
 		return nil, fmt.Errorf("listen for readiness: %w", err)
 	}
-	return &notifySocket{conn: conn, ready: make(chan struct{})}, nil
+	return &notifySocket{conn: conn, ready: make(chan struct{}), last: rand.Text()}, nil
 }
 
 func (n *notifySocket) address() string { return n.conn.LocalAddr().String() }
@@ -45,7 +48,7 @@ func (n *notifySocket) watch(pid int, uid uint32) {
 		text, oob := make([]byte, 4096), make([]byte, syscall.CmsgSpace(syscall.SizeofUcred))
 		for {
 			size, oobSize, _, _, err := n.conn.ReadMsgUnix(text, oob)
-			if err != nil {
+			if err != nil || string(text[:size]) == n.last {
 				return
 			}
 			sender := credentials(oob[:oobSize])
@@ -57,7 +60,17 @@ func (n *notifySocket) watch(pid int, uid uint32) {
 	})
 }
 
-func (n *notifySocket) close() {
+// close lets watch read what has already arrived.
+func (n *notifySocket) close() { n.closing.Do(n.drain) }
+
+func (n *notifySocket) drain() {
+	if sender, err := net.DialUnix("unixgram", nil, n.conn.LocalAddr().(*net.UnixAddr)); err == nil {
+		_ = sender.SetDeadline(time.Now().Add(time.Second)) // against a flood from a stranger
+		if _, err := sender.Write([]byte(n.last)); err == nil {
+			n.reading.Wait()
+		}
+		sender.Close()
+	}
 	n.conn.Close()
 	n.reading.Wait()
 }

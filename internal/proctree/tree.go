@@ -160,6 +160,16 @@ func (t *Tree) Signal(sig syscall.Signal) {
 // Ready is closed when the program has sent READY=1 to its NOTIFY_SOCKET.
 func (t *Tree) Ready() <-chan struct{} { return t.notify.ready }
 
+// WasReady reports whether the program has been ready, which it may have been just before it exited.
+func (t *Tree) WasReady() bool {
+	select {
+	case <-t.Ready():
+		return true
+	default:
+		return false
+	}
+}
+
 // Exited is closed when the program has exited.
 func (t *Tree) Exited() <-chan struct{} { return t.exited }
 
