@@ -5,6 +5,7 @@ package schema
 import (
 	"fmt"
 	"iter"
+	"slices"
 	"strings"
 )
 
@@ -49,12 +50,10 @@ const (
 	PersistableBundleName = "android.os.PersistableBundle"
 )
 
-// The methods that every versioned interface has.
-const (
-	VersionMethod = "getInterfaceVersion"
-	VersionCode   = 0xffffff
-	HashMethod    = "getInterfaceHash"
-	HashCode      = 0xfffffe
+// The methods that an interface has if it is built with a version, and with a hash.
+var (
+	GetVersion = &Method{Name: "getInterfaceVersion", Code: 0xffffff, Result: &Type{Kind: Int}}
+	GetHash    = &Method{Name: "getInterfaceHash", Code: 0xfffffe, Result: &Type{Kind: String}}
 )
 
 // Source is what only the compiler knows about a declaration or a member.
@@ -194,6 +193,18 @@ func (d *Decl) walk(yield func(*Decl) bool) bool {
 		}
 	}
 	return true
+}
+
+// Callable returns an interface's own methods, then those that its version and hash add.
+func (d *Decl) Callable() []*Method {
+	methods := slices.Clone(d.Methods)
+	if d.Version != 0 {
+		methods = append(methods, GetVersion)
+	}
+	if d.Hash != "" {
+		methods = append(methods, GetHash)
+	}
+	return methods
 }
 
 // Types returns the types of d's fields, arguments and results.

@@ -22,7 +22,7 @@ func (v Value) Literal(t *Type) string {
 		}
 		return text
 	case String:
-		return strconv.Quote(v.Text)
+		return strconv.QuoteToASCII(v.Text)
 	case Named:
 		return t.Name + "." + v.Text
 	case Array, FixedArray:
@@ -40,6 +40,14 @@ func (v Value) Literal(t *Type) string {
 
 // Literal returns the constant's value as AIDL spells it.
 func (c *Const) Literal() string { return c.Value.Literal(&Type{Kind: c.Type}) }
+
+// Plain returns the constant's value for a script to read: an integer is always in decimal.
+func (c *Const) Plain() string {
+	if c.Type == Long {
+		return strconv.FormatInt(c.Value.Int, 10)
+	}
+	return c.Literal()
+}
 
 // String returns the method's signature as AIDL spells it.
 func (m *Method) String() string {

@@ -12,7 +12,7 @@ import (
 // maxMethodID leaves the top hundred transaction codes to the system.
 const maxMethodID = 16777114
 
-var reservedSignatures = []string{"asBinder()", schema.VersionMethod + "()", schema.HashMethod + "()", "getTransactionName(int)"}
+var reservedSignatures = []string{"asBinder()", schema.GetVersion.Name + "()", schema.GetHash.Name + "()", "getTransactionName(int)"}
 
 func (r *resolver) defineMethods(s *symbol) {
 	forAll := r.permission(s.annotations)

@@ -1,0 +1,133 @@
+package aidlgen
+
+import (
+	"errors"
+	"fmt"
+	"go/token"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"unicode/utf8"
+
+	"golang.org/x/mod/module"
+
+	"github.com/gobinder/gobinder/aidlgen/internal/gogen"
+	"github.com/gobinder/gobinder/aidlgen/internal/outdir"
+	"github.com/gobinder/gobinder/aidlgen/internal/resolve"
+	"github.com/gobinder/gobinder/internal/schema"
+)
+
+// ErrOptions is wrapped by the error for [Options] that are malformed.
+var ErrOptions = errors.New("bad option")
+
+// Options configure [Generate]. Only Out is required.
+type Options struct {
+	Search
+	// Out is the folder that receives a Go package for each AIDL package.
+	Out string
+	// Package, if set, puts all the code into Out itself, as the Go package of this name.
+	Package string
+	// Imports says what is generated already, and so is only imported. A key is a top-level type or an AIDL
+	// package, with its Go import path; or "prefix.*", with the import path of another run's Out.
+	Imports map[string]string
+	// Bindings maps an unstructured parcelable to a Go type that implements aidl.Parcelable, written as
+	// "import/path.Type", or "Type" for one in the generated package.
+	Bindings map[string]string
+	// JavaNull lets every reference be null, as Java does, whether or not it has @nullable.
+	JavaNull bool
+	// Version and Hash, if set, are what the given interfaces answer to getInterfaceVersion and getInterfaceHash.
+	Version int32
+	Hash    string
+	// Group keeps apart runs that share Out: each replaces and removes only the files of its own group.
+	Group string
+}
+
+// Generate writes Go for the given files and folders, and for all that they use. It leaves unchanged files
+// untouched, removes generated files whose source is gone, and returns the paths of those. If the sources have a
+// fault, it changes nothing.
+func Generate(o Options, paths ...string) (removed []string, err error) {
+	dir := outdir.Dir{Path: o.Out, Group: o.Group}
+	target, err := o.target(dir)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrOptions, err)
+	}
+	config := o.config()
+	config.JavaNull = o.JavaNull
+	program, err := resolve.Load(config, paths)
+	if err != nil {
+		return nil, err
+	}
+	for _, top := range program.Decls {
+		for d := range top.Tree() {
+			if d.Kind == schema.Interface && !d.Bodyless {
+				d.Version, d.Hash = o.Version, o.Hash
+			}
+		}
+	}
+	files, err := gogen.Generate(target, program.Decls)
+	if err != nil {
+		return nil, err
+	}
+	dir.Obsolete = obsolete(program)
+	return dir.Update(files)
+}
+
+func (o Options) target(dir outdir.Dir) (gogen.Config, error) {
+	c := gogen.Config{
+		ImportPath: dir.ImportPath, Header: dir.Header, Package: o.Package, Flat: o.Package != "",
+		Imports: o.Imports, Bindings: map[string]gogen.GoType{},
+	}
+	switch {
+	case o.Out == "":
+		return c, errors.New("no output folder is given")
+	case c.Flat && (!token.IsIdentifier(o.Package) || o.Package == "_"):
+		return c, fmt.Errorf("%q cannot be the name of a Go package", o.Package)
+	case o.Group != "" && !token.IsIdentifier("_"+strings.ReplaceAll(o.Group, "-", "_")):
+		return c, fmt.Errorf("a group's name holds only letters, digits, - and _, unlike %q", o.Group)
+	case o.Version < 0:
+		return c, fmt.Errorf("the version cannot be %d", o.Version)
+	case !utf8.ValidString(o.Hash):
+		return c, fmt.Errorf("the hash %q is not text", o.Hash)
+	}
+	if c.Package == "" {
+		c.Package = dir.Package()
+	}
+	if absolute, err := filepath.Abs(o.Out); c.Package == "" && err == nil {
+		c.Package = gogen.PackageName(filepath.Base(absolute))
+	}
+	for name, importPath := range o.Imports {
+		if err := module.CheckImportPath(importPath); err != nil {
+			return c, fmt.Errorf("importing %s: %w", name, err)
+		}
+	}
+	for name, goType := range o.Bindings {
+		dot := strings.LastIndexByte(goType, '.')
+		t := gogen.GoType{ImportPath: goType[:max(dot, 0)], Name: goType[dot+1:]}
+		if !token.IsIdentifier(t.Name) || !token.IsExported(t.Name) || dot >= 0 && module.CheckImportPath(t.ImportPath) != nil {
+			return c, fmt.Errorf("binding %s: %q is not of the form import/path.ExportedType", name, goType)
+		}
+		c.Bindings[name] = t
+	}
+	return c, nil
+}
+
+// obsolete decides the fate of a generated file that this run did not produce. It goes if its type is now generated
+// elsewhere or not at all. It stays if another run may want it: its source is still under a root, or this run was
+// given only files and cannot see the source's package.
+func obsolete(program *resolve.Program) func(typeName string) bool {
+	given := map[string]bool{}
+	for _, top := range program.Decls {
+		given[top.Name] = true
+	}
+	underRoot := func(relative string) bool {
+		return slices.ContainsFunc(program.Roots, func(root string) bool {
+			_, err := os.Stat(filepath.Join(root, relative))
+			return err == nil
+		})
+	}
+	return func(typeName string) bool {
+		source := resolve.SourcePath(typeName)
+		return given[typeName] || !underRoot(source) && (program.FromFolder || underRoot(filepath.Dir(source)))
+	}
+}

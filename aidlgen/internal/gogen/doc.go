@@ -1,0 +1,42 @@
+package gogen
+
+import (
+	"regexp"
+	"strings"
+	"unicode"
+)
+
+// directive matches what Go's tools act on, or warn about, even after "// ".
+var directive = regexp.MustCompile(`^\s*(\+build|go:)`)
+
+// doc writes the source's comment, or else otherwise, so that no part of it can be anything but a comment.
+func (f *file) doc(text, otherwise string) {
+	if text == "" {
+		text = otherwise
+	}
+	for line := range strings.Lines(text) {
+		line = strings.TrimRightFunc(strings.Map(plain, line), unicode.IsSpace)
+		if directive.MatchString(line) {
+			line = `"` + strings.TrimSpace(line) + `"`
+		}
+		if reason, ok := strings.CutPrefix(strings.TrimSpace(line), "@deprecated"); ok {
+			f.line("//")
+			line = "Deprecated:" + reason
+			if reason == "" {
+				line += " do not use."
+			}
+		}
+		f.line("// %s", line)
+	}
+}
+
+// plain drops what Go refuses in a source file, such as a byte-order mark, and what could disguise code.
+func plain(r rune) rune {
+	switch {
+	case r == '\t' || unicode.IsGraphic(r):
+		return r
+	case unicode.IsSpace(r):
+		return ' '
+	}
+	return -1
+}

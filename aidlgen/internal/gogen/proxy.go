@@ -1,0 +1,105 @@
+package gogen
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/gobinder/gobinder/internal/schema"
+)
+
+func (f *file) proxy(d *schema.Decl, methods []method) {
+	name, constructor := f.name(symbol{decl: d, role: roleProxy}), f.name(symbol{decl: d, role: roleNewProxy})
+	f.line("// %s refers to an object that implements [%s], in this process or another.", name, f.name(typeOf(d)))
+	f.line("// References to one object are equal. The zero value is null.")
+	f.line("type %s struct{ object %s }\n", name, f.use("binder.Object"))
+	f.line("// %s returns a reference to object. If that has another interface, calls fail with [binder.ErrBadType].", constructor)
+	f.line("func %s(object binder.Object) %s {\nreturn %[2]s{object}\n}\n", constructor, name)
+	f.line("// AsBinder returns the object, or nil for a null reference.")
+	f.line("func (x %s) AsBinder() binder.Object { return x.object }\n", name)
+
+	for _, m := range methods {
+		f.line("// %s calls the object's %s.", m.goName, m.Name)
+		f.proxyMethod(d, m)
+	}
+	if d.Version != 0 {
+		f.line("// GetInterfaceVersion returns the version that the object was built with.")
+		f.proxyMethod(d, method{Method: schema.GetVersion, goName: "GetInterfaceVersion"})
+	}
+	if d.Hash != "" {
+		f.line("// GetInterfaceHash returns the hash of the API that the object was built with.")
+		f.proxyMethod(d, method{Method: schema.GetHash, goName: "GetInterfaceHash"})
+	}
+	f.describe(d, name)
+}
+
+func (f *file) proxyMethod(d *schema.Decl, m method) {
+	locals := f.beginMethod(m, "x", "data", "reply", "err", "result")
+	x, data, reply, err, result := locals[0], locals[1], locals[2], locals[3], locals[4]
+	f.line("func (%s %s) %s {", x, f.name(symbol{decl: d, role: roleProxy}), f.signature(m))
+	var returned []int
+	for i, a := range m.Args {
+		if a.Direction != schema.In {
+			returned = append(returned, i)
+			f.line("if %s == nil {\n%s\n}", m.args[i], f.failure(m, fmt.Sprintf("%s(%q)", f.use("aidl.NilArgument"), a.Name)))
+		}
+	}
+	f.line("%s := binder.NewRequest(%s, %q)", data, f.name(symbol{decl: d, role: roleDescriptor}), m.Name)
+	for i, a := range m.Args {
+		f.writeArg(data, m.args[i], a)
+	}
+
+	call := fmt.Sprintf("(ctx, %s.object, %d, %s, %s)", x, m.Code, data, callFlags(d, m))
+	if !m.returnsValue() && len(returned) == 0 {
+		f.line("return %s%s\n}\n", f.use("aidl.Send"), call)
+		return
+	}
+	f.line("%s, %s := %s%s", reply, err, f.use("aidl.Call"), call)
+	f.line("if %s != nil {\n%s\n}", err, f.failure(m, err))
+	if m.returnsValue() {
+		f.readNew(reply, result, m.Result)
+	}
+	if len(returned) == 0 {
+		f.line("return aidl.Result(%s, %s)\n}\n", reply, result)
+		return
+	}
+
+	// The caller's variables change only if the whole reply is good.
+	var targets, values []string
+	for _, i := range returned {
+		value, _ := f.local("new" + exported(m.args[i]))
+		f.readNew(reply, value, m.Args[i].Type)
+		targets, values = append(targets, "*"+m.args[i]), append(values, value)
+	}
+	f.line("if %s := aidl.Finish(%s); %[1]s != nil {\n%[3]s\n}", err, reply, f.failure(m, err))
+	f.line("%s = %s", strings.Join(targets, ", "), strings.Join(values, ", "))
+	if m.returnsValue() {
+		f.line("return %s, nil\n}\n", result)
+	} else {
+		f.line("return nil\n}\n")
+	}
+}
+
+func (f *file) writeArg(data, name string, a *schema.Arg) {
+	switch {
+	case a.Direction == schema.In:
+		f.write(data, name, a.Type)
+	case a.Direction == schema.InOut:
+		f.write(data, "*"+name, a.Type)
+	case a.Type.Kind == schema.Array && a.Type.Nullable:
+		f.line("if *%s == nil {\n%s.WriteNil()\n} else {\n%[2]s.WriteInt64(int64(len(*%[1]s)))\n}", name, data)
+	case a.Type.Kind == schema.Array:
+		f.line("%s.WriteInt64(int64(len(*%s)))", data, name)
+	}
+}
+
+func callFlags(d *schema.Decl, m method) string {
+	switch {
+	case m.Oneway && d.Sensitive:
+		return "binder.FlagOneway|binder.FlagClearBuf"
+	case m.Oneway:
+		return "binder.FlagOneway"
+	case d.Sensitive:
+		return "binder.FlagClearBuf"
+	}
+	return "0"
+}

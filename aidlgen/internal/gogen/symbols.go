@@ -1,0 +1,128 @@
+package gogen
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/gobinder/gobinder/internal/schema"
+)
+
+// A role is one of the package-level names that a declaration gives rise to. On a clash, the lower role wins.
+type role int
+
+const (
+	roleType role = iota
+	roleNestedType
+	roleProxy
+	roleUnimplemented
+	roleNew
+	roleNewProxy
+	roleNewStub
+	roleUnionOf
+	roleDescriptor
+	roleConstant
+)
+
+// aliasKeyword returns the kind of declaration that makes a second name for the role.
+func (r role) aliasKeyword() string {
+	switch {
+	case r <= roleUnimplemented:
+		return "type"
+	case r <= roleUnionOf:
+		return "var"
+	}
+	return "const"
+}
+
+// A symbol is one exported package-level name.
+type symbol struct {
+	decl   *schema.Decl
+	role   role
+	member string // of roleConstant and roleUnionOf
+}
+
+func typeOf(d *schema.Decl) symbol {
+	if d.Parent != nil {
+		return symbol{decl: d, role: roleNestedType}
+	}
+	return symbol{decl: d, role: roleType}
+}
+
+func symbolsOf(d *schema.Decl) []symbol {
+	symbols := []symbol{typeOf(d)}
+	switch d.Kind {
+	case schema.Interface:
+		for _, r := range []role{roleProxy, roleUnimplemented, roleNewProxy, roleNewStub, roleDescriptor} {
+			symbols = append(symbols, symbol{decl: d, role: r})
+		}
+	case schema.Parcelable:
+		symbols = append(symbols, symbol{decl: d, role: roleNew})
+	case schema.Union:
+		for _, f := range d.Fields {
+			symbols = append(symbols, symbol{d, roleUnionOf, f.Name})
+		}
+	}
+	for _, m := range d.Members {
+		symbols = append(symbols, symbol{d, roleConstant, m.Name})
+	}
+	for _, c := range d.Consts {
+		symbols = append(symbols, symbol{d, roleConstant, c.Name})
+	}
+	return symbols
+}
+
+// A symbolTable names all that one Go package exports.
+type symbolTable struct {
+	names map[symbol]string
+}
+
+// newSymbolTable names what the top-level declarations give rise to. On a clash within a role, the earlier wins.
+func newSymbolTable(tops []*schema.Decl) *symbolTable {
+	var symbols []symbol
+	for _, top := range tops {
+		for d := range top.Tree() {
+			symbols = append(symbols, symbolsOf(d)...)
+		}
+	}
+	slices.SortStableFunc(symbols, func(a, b symbol) int { return cmp.Compare(a.role, b.role) })
+	t, taken := &symbolTable{names: make(map[symbol]string, len(symbols))}, scope{}
+	for _, s := range symbols {
+		t.names[s] = taken.take(t.candidates(s)...)
+	}
+	return t
+}
+
+func (t *symbolTable) name(s symbol) string { return t.names[s] }
+
+// candidates returns the name that Go's style asks for, then what to use on a clash.
+func (t *symbolTable) candidates(s symbol) []string {
+	own := s.decl.Name[strings.LastIndexByte(s.decl.Name, '.')+1:]
+	joined := func(parts ...string) []string { return []string{strings.Join(parts, ""), strings.Join(parts, "_")} }
+	switch typeName := t.names[typeOf(s.decl)]; s.role {
+	case roleType:
+		names := []string{exported(own)}
+		for _, part := range slices.Backward(strings.Split(s.decl.Package, ".")) {
+			names = append(names, exported(camel(part)+names[len(names)-1]))
+		}
+		return names
+	case roleNestedType:
+		return joined(t.names[typeOf(s.decl.Parent)], exported(own))
+	case roleProxy:
+		return joined(typeName, "Proxy")
+	case roleUnimplemented:
+		return joined("Unimplemented", typeName)
+	case roleNew:
+		return joined("New", typeName)
+	case roleNewProxy:
+		return joined("New", t.names[symbol{decl: s.decl, role: roleProxy}])
+	case roleNewStub:
+		return joined("New"+typeName, "Stub")
+	case roleDescriptor:
+		return joined(typeName, "Descriptor")
+	case roleUnionOf:
+		return []string{typeName + "Of" + camel(s.member), typeName + "_Of_" + s.member}
+	default:
+		return []string{typeName + camel(s.member), typeName + "_" + s.member}
+	}
+}
