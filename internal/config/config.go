@@ -2,8 +2,8 @@
 package config
 
 import (
-	"bytes"
 	"fmt"
+	"regexp"
 	"time"
 
 	"github.com/BurntSushi/toml"
@@ -15,8 +15,8 @@ const (
 	// formatVersion is the newest top-level "version" that Load accepts. A file without one has version 1.
 	formatVersion = 1
 	maxFileSize   = 1 << 20
-	// maxBrackets bounds how deep the TOML parser can recurse.
-	maxBrackets = 50_000
+	// maxDepth bounds nesting, for which the TOML parser needs quadratic memory.
+	maxDepth = 64
 )
 
 // Load decodes the TOML file at path into the struct that target points to,
@@ -34,8 +34,8 @@ func Load(path string, target any) error {
 }
 
 func decode(text []byte, target any) error {
-	if bytes.Count(text, []byte("["))+bytes.Count(text, []byte("{")) > maxBrackets {
-		return fmt.Errorf("more than %d tables and arrays", maxBrackets)
+	if tooDeep(text) {
+		return fmt.Errorf("tables and arrays are nested more than %d deep", maxDepth)
 	}
 	var header struct {
 		Version int `toml:"version"`
@@ -56,6 +56,29 @@ func decode(text []byte, target any) error {
 		}
 	}
 	return nil
+}
+
+var stringOrComment = regexp.MustCompile(`(?s)"""(?:\\.|[^\\])*?"{3,5}|'''.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*`)
+
+// tooDeep counts open brackets, and the dots of each key.
+func tooDeep(text []byte) bool {
+	brackets, dots := 0, 0
+	for _, c := range stringOrComment.ReplaceAll(text, nil) {
+		switch c {
+		case '[', '{':
+			brackets++
+		case ']', '}':
+			brackets--
+		case '.':
+			dots++
+		case ',', '\n':
+			dots = 0
+		}
+		if brackets+dots > maxDepth {
+			return true
+		}
+	}
+	return false
 }
 
 // A Duration is a length of time with its unit, such as "1.5s". The TOML

@@ -17,7 +17,7 @@ import (
 )
 
 // drainTimeout bounds the wait for calls in flight. It is shorter than the
-// supervisor's default stop timeout, so a stuck call still ends in a clean exit.
+// supervisor's default stop timeout, so a daemon with a stuck call still cleans up.
 const drainTimeout = 3 * time.Second
 
 // Command returns a daemon's root command, for cli.Main. The context given to
