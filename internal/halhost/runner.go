@@ -37,6 +37,7 @@ type pluginRunner struct {
 
 	handshake *io.PipeReader
 	dir       *os.File
+	dirPath   string // of dir's descriptor
 }
 
 func newRunner(c *child, pluginEnv []string, socketDir string) *pluginRunner {
@@ -48,6 +49,7 @@ func (r *pluginRunner) Start(context.Context) (err error) {
 	if r.dir, err = os.Open(r.socketDir); err != nil {
 		return err
 	}
+	r.dirPath = fmt.Sprintf("/proc/self/fd/%d", r.dir.Fd())
 	cmd := &exec.Cmd{
 		Path:       config.Path,
 		Args:       append([]string{config.Path}, config.Args...),
@@ -118,7 +120,7 @@ func (r *pluginRunner) PluginToHost(network, address string) (string, string, er
 	if network != "unix" || dir != childSocketDir+"/" {
 		return "", "", fmt.Errorf("it listens at %s address %q, outside its private folder", network, address)
 	}
-	return network, fmt.Sprintf("/proc/self/fd/%d/%s", r.dir.Fd(), name), nil
+	return network, filepath.Join(r.dirPath, name), nil
 }
 
 // HostToPlugin is used only by go-plugin's gRPC broker.
