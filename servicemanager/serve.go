@@ -1,0 +1,55 @@
+package servicemanager
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+
+	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/servicemanager/internal/wire"
+)
+
+// Config says how a manager runs. The zero value gives a private context.
+type Config struct {
+	// Shared opens the context to other users, under the policy.
+	Shared bool
+	// Policy may be nil, which allows nothing in a shared context.
+	Policy *Policy
+	// Logger receives changes and refusals. It defaults to [slog.Default].
+	Logger *slog.Logger
+}
+
+// Serve makes p the manager of its context until p is closed. It returns once
+// the manager can be reached, or with [binder.ErrManagerRunning] if there is one.
+func Serve(p *binder.Process, config Config) error {
+	config.Policy = cmp.Or(config.Policy, &Policy{limits: defaultLimits()})
+	config.Logger = cmp.Or(config.Logger, slog.Default())
+	ctx, stop := lifetimeOf(p)
+	r := newRegistry(ctx, config)
+	root := wire.NewIServiceManagerStub(r)
+	self := binder.CallerOf(ctx)
+	err := r.bind(self, wire.Registration{
+		Name: managerName, Service: root.AsBinder(),
+		Descriptor: wire.IServiceManagerDescriptor, Priority: int32(PriorityDefault),
+	}, 0)
+	if err == nil {
+		err = p.BecomeManager(root, binder.ManagerConfig{Shared: config.Shared, Permissions: config.Policy.permissions})
+	}
+	if err != nil {
+		stop()
+	}
+	return err
+}
+
+// lifetimeOf returns a context that ends when p is closed.
+func lifetimeOf(p *binder.Process) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(context.Background())
+	go func() {
+		select {
+		case <-p.Done():
+			cancel()
+		case <-ctx.Done():
+		}
+	}()
+	return ctx, cancel
+}

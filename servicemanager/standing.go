@@ -1,0 +1,99 @@
+package servicemanager
+
+import (
+	"context"
+	"errors"
+
+	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/servicemanager/internal/wire"
+)
+
+// errSuperseded ends a standing request that a newer one has taken the place of.
+var errSuperseded = errors.New("superseded")
+
+// A standingRequest is a name or subscription that each new manager must be told of.
+type standingRequest struct {
+	what                         string // for the log
+	object                       binder.Object
+	establish, restore, withdraw request
+
+	end  context.CancelCauseFunc
+	done chan struct{}
+	err  error // of the withdrawal; set before done closes
+}
+
+// stand establishes s, and then keeps it standing until it is ended, its object
+// dies or the client is closed.
+func (c *Client) stand(ctx context.Context, find reach, s *standingRequest) error {
+	var life context.Context
+	life, s.end = context.WithCancelCause(c.open)
+	s.done = make(chan struct{})
+	manager, err := c.ask(ctx, find, s.establish)
+	if err != nil {
+		s.end(nil)
+		if ctx.Err() == nil {
+			return err
+		}
+		// The manager may have acted before we gave up, so withdraw all the same.
+		if manager, _ = c.process.Manager(); manager == nil {
+			return err
+		}
+	}
+
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	s.object.Retain()
+	if c.open.Err() != nil {
+		go c.maintain(life, manager, s)
+		return errClosed
+	}
+	c.standing.Go(func() { c.maintain(life, manager, s) })
+	return err
+}
+
+// maintain makes its calls one after another, so a withdrawal never overtakes a restoration.
+func (c *Client) maintain(life context.Context, manager binder.Object, s *standingRequest) {
+	defer close(s.done)
+	defer s.end(nil)
+	defer s.object.Release()
+	life, stop := binder.WhileAlive(life, s.object)
+	defer stop()
+
+	for outlives(life, manager) {
+		manager.Release()
+		var err error
+		if manager, err = c.waitManager(life); err != nil {
+			if life.Err() == nil && !c.processClosed() {
+				c.log.Error("cannot follow the service manager", "for", s.what, "error", err)
+			}
+			return
+		}
+		err = s.restore(c.calls, wire.NewIServiceManagerProxy(manager))
+		if err != nil && manager.IsAlive() && life.Err() == nil && !c.processClosed() {
+			c.log.Error("the new service manager refused", "what", s.what, "error", err)
+		}
+	}
+	defer manager.Release()
+	if !errors.Is(context.Cause(life), errSuperseded) && s.object.IsAlive() {
+		if err := s.withdraw(c.calls, wire.NewIServiceManagerProxy(manager)); manager.IsAlive() {
+			s.err = err
+		}
+	}
+}
+
+// outlives waits for life to end or the manager to die, and reports whether life goes on.
+func outlives(life context.Context, manager binder.Object) bool {
+	both, stop := binder.WhileAlive(life, manager)
+	defer stop()
+	<-both.Done()
+	return life.Err() == nil
+}
+
+func (c *Client) processClosed() bool {
+	select {
+	case <-c.process.Done():
+		return true
+	default:
+		return false
+	}
+}
