@@ -56,16 +56,12 @@ type Server interface {
 	Done() <-chan struct{}
 }
 
-// Serve announces readiness, waits until ctx or the server ends, and then shuts
-// the server down, giving calls in flight three seconds to finish.
+// Serve announces readiness, and feeds any watchdog until ctx or the server ends.
+// It then shuts the server down, giving calls in flight three seconds to finish.
 func Serve(ctx context.Context, server Server) error {
 	err := Ready()
 	if err == nil {
-		select {
-		case <-ctx.Done():
-		case <-server.Done():
-			return nil
-		}
+		err = keepWatch(ctx, server)
 	}
 	drain, cancel := context.WithTimeout(context.WithoutCancel(ctx), drainTimeout)
 	defer cancel()
@@ -73,4 +69,21 @@ func Serve(ctx context.Context, server Server) error {
 		return errors.Join(err, fmt.Errorf("finish the calls in flight: %w", stopErr))
 	}
 	return err
+}
+
+func keepWatch(ctx context.Context, server Server) error {
+	period, err := systemd.SdWatchdogEnabled(false)
+	if err != nil {
+		return err
+	}
+	for beat := time.Tick(period / 4); ; { // with no watchdog it never ticks
+		select {
+		case <-beat:
+			_, _ = systemd.SdNotify(false, systemd.SdNotifyWatchdog) // a lost beat is the watchdog's to notice
+		case <-ctx.Done():
+			return nil
+		case <-server.Done():
+			return nil
+		}
+	}
 }

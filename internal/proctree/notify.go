@@ -4,21 +4,22 @@ import (
 	"crypto/rand"
 	"fmt"
 	"net"
-	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 )
 
-// A notifySocket receives systemd's readiness message. Its name is abstract,
+// A notifySocket receives systemd's readiness and watchdog messages. Its name is abstract,
 // so it needs no folder and leaves no file.
 type notifySocket struct {
-	conn    *net.UnixConn
-	ready   chan struct{}
-	last    string // a message that only we know, and that ends watch
-	reading sync.WaitGroup
-	closing sync.Once
+	conn       *net.UnixConn
+	ready      chan struct{}
+	heartbeats atomic.Uint64
+	last       string // a message that only we know, and that ends watch
+	reading    sync.WaitGroup
+	closing    sync.Once
 }
 
 func listenNotify() (*notifySocket, error) {
@@ -52,9 +53,16 @@ func (n *notifySocket) watch(pid int, uid uint32) {
 				return
 			}
 			sender := credentials(oob[:oobSize])
-			trusted := sender != nil && (int(sender.Pid) == pid || sender.Uid == uid)
-			if trusted && slices.Contains(strings.Split(string(text[:size]), "\n"), "READY=1") {
-				markReady()
+			if sender == nil || int(sender.Pid) != pid && sender.Uid != uid {
+				continue
+			}
+			for line := range strings.SplitSeq(string(text[:size]), "\n") {
+				switch line {
+				case "READY=1":
+					markReady()
+				case "WATCHDOG=1":
+					n.heartbeats.Add(1)
+				}
 			}
 		}
 	})

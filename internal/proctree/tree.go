@@ -170,6 +170,9 @@ func (t *Tree) WasReady() bool {
 	}
 }
 
+// Heartbeats counts the times that the program has sent WATCHDOG=1.
+func (t *Tree) Heartbeats() uint64 { return t.notify.heartbeats.Load() }
+
 // Exited is closed when the program has exited.
 func (t *Tree) Exited() <-chan struct{} { return t.exited }
 

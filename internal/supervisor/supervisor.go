@@ -1,0 +1,202 @@
+// Package supervisor starts the daemons of a context in order, restarts those
+// that exit, and leaves no process behind, even when it is killed.
+package supervisor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"sync"
+
+	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/servicemanager"
+)
+
+// A Supervisor keeps a set of daemons running.
+type Supervisor struct {
+	config  Config
+	started []*unit
+	stop    func() error
+
+	// The supervisor joins the context only if it has lazy daemons.
+	process  *binder.Process
+	registry *servicemanager.Client
+
+	reporting sync.Mutex // orders events
+
+	mu       sync.Mutex
+	pids     map[string]int
+	awaited  map[string]bool // daemons that should be ready and are not
+	changed  chan struct{}
+	stopping bool
+}
+
+// Start starts the daemons, each once the one before is ready. If one fails, or
+// ctx ends first, it stops them all. After Start has returned, ctx has no effect.
+func Start(ctx context.Context, config Config) (*Supervisor, error) {
+	config.Logger = cmp.Or(config.Logger, slog.Default())
+	config.Output = sharedOutput(config.Output)
+	dir, err := namedFolder(config.Dir)
+	if err := cmp.Or(err, config.validate()); err != nil {
+		return nil, err
+	}
+	config.Dir = dir
+	s := &Supervisor{config: config, pids: map[string]int{}, awaited: map[string]bool{}, changed: make(chan struct{})}
+	s.stop = sync.OnceValue(s.stopAll)
+
+	units := make([]*unit, len(config.Daemons))
+	for i, d := range config.Daemons {
+		units[i] = &unit{Daemon: d, done: make(chan struct{})}
+		units[i].report = func(e Event) { s.report(units[i], e) }
+		if units[i].spec, err = specOf(d, dir, config.Output); err != nil {
+			return nil, fmt.Errorf("daemon %q: %w", d.Name, err)
+		}
+	}
+	if len(units) > 0 {
+		if err := provideFolder(dir, units[0].spec.Credential); err != nil {
+			return nil, err
+		}
+	}
+	for _, u := range units {
+		if err := s.start(ctx, u); err != nil {
+			return nil, errors.Join(fmt.Errorf("%s did not start: %w", u.Name, err), s.Stop())
+		}
+	}
+	return s, nil
+}
+
+func (s *Supervisor) start(ctx context.Context, u *unit) error {
+	var first chan error
+	if len(u.OnDemand) == 0 {
+		first = make(chan error, 1)
+	} else if err := s.watchDemand(ctx, u); err != nil {
+		return err
+	}
+	life, stop := context.WithCancel(context.Background())
+	u.stop = stop
+	s.started = append(s.started, u)
+	go u.supervise(life, first)
+	if first == nil {
+		return nil
+	}
+	select {
+	case err := <-first:
+		return err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (s *Supervisor) watchDemand(ctx context.Context, u *unit) (err error) {
+	if s.process == nil {
+		if s.process, err = binder.Join(binder.WithDir(s.config.Dir), binder.WithLogger(s.config.Logger)); err != nil {
+			return err
+		}
+		s.registry = servicemanager.NewClient(s.process, servicemanager.WithLogger(s.config.Logger))
+	}
+	u.demand = newDemand()
+	for _, name := range u.OnDemand {
+		if _, err := s.registry.WatchDemand(ctx, name, func(wanted bool) { u.demand.set(name, wanted) }); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Supervisor) report(u *unit, e Event) {
+	s.reporting.Lock()
+	defer s.reporting.Unlock()
+	stopping := s.record(u, e)
+	log := s.config.Logger.With("daemon", e.Daemon, "pid", e.PID)
+	switch {
+	case e.Kind == Started:
+		log.Debug("started")
+	case e.Err != nil && !stopping:
+		log.Warn("exited", "error", e.Err, "backoff", e.Backoff)
+	default:
+		log.Info(string(e.Kind))
+	}
+	if s.config.OnEvent != nil {
+		s.config.OnEvent(e)
+	}
+}
+
+func (s *Supervisor) record(u *unit, e Event) (stopping bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch e.Kind {
+	case Started:
+		s.pids[u.Name] = e.PID
+	case Ready:
+		delete(s.awaited, u.Name)
+	case Exited:
+		delete(s.pids, u.Name)
+		if delete(s.awaited, u.Name); u.demand == nil && u.restartsAfter(e.Err) {
+			s.awaited[u.Name] = true
+		}
+	}
+	s.announce()
+	return s.stopping
+}
+
+func (s *Supervisor) announce() {
+	close(s.changed)
+	s.changed = make(chan struct{})
+}
+
+// Dir returns the context's folder.
+func (s *Supervisor) Dir() string { return cmp.Or(s.config.Dir, binder.DefaultDir()) }
+
+// PIDs returns the process id of each daemon that is running.
+func (s *Supervisor) PIDs() map[string]int {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return maps.Clone(s.pids)
+}
+
+// WaitReady waits until every daemon that is being restarted is ready again.
+// It knows of an exit from the time of its Exited event.
+func (s *Supervisor) WaitReady(ctx context.Context) error {
+	for {
+		s.mu.Lock()
+		awaited, changed, stopping := slices.Sorted(maps.Keys(s.awaited)), s.changed, s.stopping
+		s.mu.Unlock()
+		switch {
+		case stopping:
+			return errors.New("the supervisor has stopped")
+		case len(awaited) == 0:
+			return nil
+		}
+		select {
+		case <-changed:
+		case <-ctx.Done():
+			return fmt.Errorf("%v not ready: %w", awaited, ctx.Err())
+		}
+	}
+}
+
+// Stop stops the daemons in reverse order, and removes the sockets of any that
+// were killed. It reports those that had to be killed now.
+func (s *Supervisor) Stop() error { return s.stop() }
+
+func (s *Supervisor) stopAll() error {
+	s.mu.Lock()
+	s.stopping = true
+	s.announce()
+	s.mu.Unlock()
+	var errs []error
+	if s.process != nil {
+		errs = append(errs, s.process.Close())
+		s.registry.Close()
+	}
+	for _, u := range slices.Backward(s.started) {
+		u.stop()
+		<-u.done
+		errs = append(errs, u.err)
+	}
+	return errors.Join(errs...)
+}
