@@ -9,6 +9,9 @@ import (
 	"time"
 )
 
+// ErrSilent says that the peer is there but does not answer.
+var ErrSilent = errors.New("no answer")
+
 // Watch probes until ctx ends, when it returns nil, or until the peer fails. A silent peer is
 // given up between timeout and 1.25 times timeout after it went silent.
 func Watch(ctx context.Context, timeout time.Duration, probe func(context.Context) error) error {
@@ -27,7 +30,7 @@ func Watch(ctx context.Context, timeout time.Duration, probe func(context.Contex
 		case ctx.Err() != nil:
 			return nil
 		case errors.Is(err, context.DeadlineExceeded):
-			return fmt.Errorf("no answer for %v", timeout)
+			return fmt.Errorf("%w for %v", ErrSilent, timeout)
 		case err != nil:
 			return err
 		}
