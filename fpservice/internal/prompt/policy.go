@@ -12,6 +12,9 @@ import (
 // MaxTextSize is the longest text that a prompt may carry, in bytes.
 const MaxTextSize = 1024
 
+// ErrOffForApps is what apps get when the administrator keeps the sensor for the system.
+var ErrOffForApps = &codes.Error{Code: codes.HardwareUnavailable, Detail: "it is switched off for apps"}
+
 // Authenticators is a strength, with or without the credential. The numbers are Android's: the
 // weaker the class, the more bits it has, so each includes the stronger ones.
 type Authenticators int32
@@ -143,7 +146,7 @@ func (f Facts) sensorProblem(a Authenticators) error {
 		}
 	}
 	if f.OffForApps {
-		return &codes.Error{Code: codes.HardwareUnavailable, Detail: "it is switched off for apps"}
+		return ErrOffForApps
 	}
 	return nil
 }

@@ -1,0 +1,181 @@
+package hal
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/gobinder/gobinder/fpd/fpdaidl"
+	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/fpservice/internal/heartbeat"
+)
+
+const noUser = -1
+
+// A Conn is one opening of the HAL. Only the scheduler's current operation may make requests on
+// it; Probe is for anyone.
+type Conn struct {
+	// Info is how the daemon described the HAL when it was opened.
+	Info fpdaidl.HalStatus
+
+	link     *Link
+	daemon   fpdaidl.IFingerprintDaemonProxy
+	deviceID int64
+	ctx      context.Context // ends with the daemon, or when the connection is dropped
+	cancel   context.CancelFunc
+	proven   atomic.Bool // the sensor has answered a request
+	user     int32       // the HAL's active group
+}
+
+// die drops the connection and ends everything that was using it or waiting to.
+func (c *Conn) die(cause error) { c.link.drop(c, cause) }
+
+// reset drops the connection, so that the HAL is opened afresh for the next request.
+func (c *Conn) reset() { c.link.drop(c, nil) }
+
+// dieWithDaemon returns once the connection is dropped.
+func (c *Conn) dieWithDaemon() {
+	<-c.ctx.Done()
+	c.die(errDaemonDied)
+}
+
+// Probe checks that the daemon and the HAL answer.
+func (c *Conn) Probe(ctx context.Context) error {
+	if _, err := call(ctx, c, c.daemon.GetAuthenticatorID); err != nil {
+		return err
+	}
+	if c.ctx.Err() != nil {
+		return unavailable("the HAL has just been lost")
+	}
+	return nil
+}
+
+// Watch probes until ctx ends, and drops the connection if the daemon hangs.
+func (c *Conn) Watch(ctx context.Context) {
+	err := heartbeat.Watch(ctx, c.link.daemon.timeouts.Call, func(ctx context.Context) error {
+		_, err := c.daemon.GetAuthenticatorID(ctx)
+		return err
+	})
+	if errors.Is(err, heartbeat.ErrSilent) {
+		c.die(errDaemonSilent)
+	}
+}
+
+// SetUser makes the HAL work on that user's templates. It reports whether that was a change.
+func (c *Conn) SetUser(ctx context.Context, user int32) (changed bool, err error) {
+	if c.user == user {
+		return false, nil
+	}
+	c.user = noUser // a call that fails may still have taken effect
+	err = c.request(ctx, "select the user", func(ctx context.Context) (fpdaidl.RequestStatus, error) {
+		return c.daemon.SetActiveGroup(ctx, user, fmt.Appendf(nil, "users/%d", user))
+	})
+	if err == nil {
+		c.user = user
+	}
+	return true, err
+}
+
+// AuthenticatorID returns the active user's authenticator id.
+func (c *Conn) AuthenticatorID(ctx context.Context) (int64, error) {
+	return c.nonZero(ctx, "an authenticator id", c.daemon.GetAuthenticatorID)
+}
+
+// Challenge opens a challenge for enrolment.
+func (c *Conn) Challenge(ctx context.Context) (int64, error) {
+	return c.nonZero(ctx, "a challenge", c.daemon.PreEnroll)
+}
+
+// RevokeChallenge ends a challenge.
+func (c *Conn) RevokeChallenge(ctx context.Context, challenge int64) error {
+	return c.request(ctx, "revoke the challenge", func(ctx context.Context) (fpdaidl.RequestStatus, error) {
+		return c.daemon.PostEnroll(ctx, challenge)
+	})
+}
+
+// Authenticate starts listening for the active user's fingers.
+func (c *Conn) Authenticate(ctx context.Context, operationID int64) (*Stream, error) {
+	return c.start(ctx, "authenticate", Authenticated, c.daemon.CancelAuthentication, func(ctx context.Context, id int64) (fpdaidl.RequestStatus, error) {
+		return c.daemon.Authenticate(ctx, id, operationID, c.user)
+	})
+}
+
+// Enroll starts recording a finger for the active user.
+func (c *Conn) Enroll(ctx context.Context, token []byte, timeout time.Duration) (*Stream, error) {
+	seconds := int32((timeout + time.Second - 1) / time.Second)
+	return c.start(ctx, "enroll", Enrolling, c.daemon.CancelEnrollment, func(ctx context.Context, id int64) (fpdaidl.RequestStatus, error) {
+		return c.daemon.Enroll(ctx, id, token, c.user, seconds)
+	})
+}
+
+// Remove starts deleting one of the active user's templates, or all of them for finger 0.
+func (c *Conn) Remove(ctx context.Context, finger int32) (*Stream, error) {
+	return c.start(ctx, "remove", Removed, nil, func(ctx context.Context, id int64) (fpdaidl.RequestStatus, error) {
+		return c.daemon.Remove(ctx, id, finger, c.user)
+	})
+}
+
+// Enumerate starts listing the active user's templates.
+func (c *Conn) Enumerate(ctx context.Context) (*Stream, error) {
+	return c.start(ctx, "enumerate", Enumerated, nil, c.daemon.Enumerate)
+}
+
+type taggedRequest func(ctx context.Context, requestID int64) (fpdaidl.RequestStatus, error)
+
+func (c *Conn) start(ctx context.Context, what string, answer Kind, cancel, begin taggedRequest) (*Stream, error) {
+	s := &Stream{
+		conn: c, id: c.link.lastRequest.Add(1), user: c.user, answer: answer, cancel: cancel,
+		events: make(chan Event, eventBuffer), closed: make(chan struct{}),
+	}
+	c.link.stream.Store(s)
+	err := c.request(ctx, what, func(ctx context.Context) (fpdaidl.RequestStatus, error) { return begin(ctx, s.id) })
+	if err != nil {
+		s.over.Store(ctx.Err() == nil) // a request that was given up on may yet start
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+// request makes a call whose answer is a status.
+func (c *Conn) request(ctx context.Context, what string, f func(context.Context) (fpdaidl.RequestStatus, error)) error {
+	status, err := call(ctx, c, f)
+	if err != nil || status == fpdaidl.RequestStatusOk {
+		return err
+	}
+	refusal := &codes.Error{Code: codes.UnableToProcess, Detail: fmt.Sprintf("the HAL refused to %s (%v)", what, status)}
+	switch status {
+	case fpdaidl.RequestStatusEio: // the HAL is closed or dead
+		refusal.Code = codes.HardwareUnavailable
+		c.reset()
+	case fpdaidl.RequestStatusEnospc:
+		refusal.Code = codes.NoSpace
+	}
+	return refusal
+}
+
+func (c *Conn) nonZero(ctx context.Context, what string, f func(context.Context) (int64, error)) (int64, error) {
+	n, err := call(ctx, c, f)
+	if err == nil && n == 0 {
+		err = unavailable("the HAL did not give %s", what)
+	}
+	return n, err
+}
+
+// call makes a call under the deadline. A daemon that fails it is as good as dead.
+func call[T any](ctx context.Context, c *Conn, f func(context.Context) (T, error)) (T, error) {
+	limited, cancel := context.WithTimeout(ctx, c.link.daemon.timeouts.Call)
+	defer cancel()
+	result, err := f(limited)
+	switch {
+	case err == nil:
+	case ctx.Err() != nil:
+		err = context.Cause(ctx)
+	default:
+		err = explain(limited, err)
+		c.die(err)
+	}
+	return result, err
+}

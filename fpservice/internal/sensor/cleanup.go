@@ -1,0 +1,97 @@
+package sensor
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/fpservice/internal/hal"
+	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
+)
+
+// connected gets a new connection ready: for the default user, and for everyone whose
+// authenticator id is not known. Other users are cleaned up when they first need the sensor.
+func (s *Sensor) connected() {
+	users, err := s.Dir.Users()
+	if err != nil {
+		s.Log.Error("cannot list the users", "cause", err)
+	}
+	last := s.DefaultUser()
+	for _, user := range users {
+		if user != last && s.peek(user).authenticatorID == 0 {
+			s.cleanUp(user)
+		}
+	}
+	s.cleanUp(last)
+}
+
+// SwitchTo cancels what other users are doing, and gets the HAL ready for this one.
+func (s *Sensor) SwitchTo(user int32) {
+	s.Queue.Interrupt(ErrUserSwitched, func(op *scheduler.Operation) bool { return op.User != user })
+	s.distrust(user)
+	s.cleanUpIfDue(user)
+}
+
+// distrust notes that the HAL and the records may now disagree.
+func (s *Sensor) distrust(user int32) { s.update(user, func(u *userState) { u.cleanedOn = nil }) }
+
+func (s *Sensor) cleanUpIfDue(user int32) {
+	if u := s.peek(user); u.cleanups == 0 && (u.cleanedOn == nil || u.cleanedOn != s.Link.Current()) {
+		s.cleanUp(user)
+	}
+}
+
+func (s *Sensor) cleanUp(user int32) {
+	s.update(user, func(u *userState) { u.cleanups++ })
+	// A failure counts as done too, or a HAL that cannot list would delay every request.
+	done := func(conn *hal.Conn, err error) {
+		s.update(user, func(u *userState) { u.cleanups, u.cleanedOn = u.cleanups-1, conn })
+		if err != nil && conn != nil {
+			s.Log.Warn("cleanup failed", "user", user, "cause", err)
+		}
+	}
+	run := func(ctx context.Context, t *turn) (*hal.Conn, error) { return t.conn, t.reconcile(ctx) }
+	job := Job{User: user, Caller: binder.CallerOf(context.Background())}
+	if _, err := submit(s, job, scheduler.Request{Kind: scheduler.Cleanup, Limit: s.AnswerTimeout}, run, done); err != nil {
+		done(nil, err)
+	}
+}
+
+// reconcile leaves only the prints that both the HAL and the records have. It changes nothing
+// unless it has both lists whole.
+func (t *turn) reconcile(ctx context.Context) error {
+	if err := t.selectUser(ctx); err != nil {
+		return err
+	}
+	if t.peek(t.User).authenticatorID == 0 {
+		t.refreshAuthenticatorID(ctx)
+	}
+	records, err := t.Prints.List(t.User)
+	if err != nil {
+		return err
+	}
+	stream, err := t.conn.Enumerate(ctx)
+	if err != nil {
+		return err
+	}
+	templates, err := stream.Collect(ctx)
+	if err != nil {
+		return err
+	}
+	var problems []error
+	for _, record := range records {
+		if !slices.Contains(templates, record.ID) {
+			t.Log.Warn("dropping a print that the HAL does not have", "user", t.User, "id", record.ID)
+			problems = append(problems, t.Prints.Remove(t.User, record.ID))
+		}
+	}
+	for _, id := range templates {
+		if _, recorded := records.Find(id); !recorded {
+			t.Log.Warn("deleting a template that was never confirmed", "user", t.User, "id", id)
+			_, err := t.removeTemplates(ctx, id)
+			problems = append(problems, err)
+		}
+	}
+	return errors.Join(problems...)
+}

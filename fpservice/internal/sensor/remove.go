@@ -1,0 +1,87 @@
+package sensor
+
+import (
+	"context"
+	"errors"
+	"slices"
+
+	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/fpservice/internal/prints"
+	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
+)
+
+// AllPrints is the Removal of every print of a user.
+const AllPrints Removal = 0
+
+// A Removal deletes the print with this id.
+type Removal int32
+
+// Remove starts a removal. Once it has started, nothing cancels it.
+func (s *Sensor) Remove(job Job, r Removal, done func(prints.List, error)) (*scheduler.Operation, error) {
+	if _, err := r.targets(s, job.User); err != nil {
+		return nil, err
+	}
+	return submit(s, job, scheduler.Request{Kind: scheduler.Remove, Limit: s.AnswerTimeout}, r.run, done)
+}
+
+func (r Removal) targets(s *Sensor, user int32) (prints.List, error) {
+	list, err := s.Prints.List(user)
+	if err != nil {
+		return nil, err
+	}
+	if r != AllPrints {
+		p, err := list.Changeable(int32(r))
+		return prints.List{p}, err
+	}
+	for _, p := range list {
+		if _, err := list.Changeable(p.ID); err != nil {
+			return nil, err
+		}
+	}
+	return list, nil
+}
+
+func (r Removal) run(ctx context.Context, t *turn) (prints.List, error) {
+	targets, err := r.targets(t.Sensor, t.User)
+	if err != nil {
+		return nil, err
+	}
+	if err := t.selectUser(ctx); err != nil {
+		return nil, err
+	}
+	gone, err := t.removeTemplates(ctx, int32(r))
+	for _, id := range gone {
+		err = errors.Join(err, t.Prints.Remove(t.User, id))
+	}
+	if err == nil && slices.ContainsFunc(targets, func(p prints.Print) bool { return !slices.Contains(gone, p.ID) }) {
+		err = t.confirmGone(ctx, targets)
+	}
+	if err != nil {
+		t.distrust(t.User)
+		return nil, err
+	}
+	return targets, nil
+}
+
+// confirmGone is for prints that the HAL did not name: it may not have had them in the first place.
+func (t *turn) confirmGone(ctx context.Context, targets prints.List) error {
+	if err := t.reconcile(ctx); err != nil {
+		return err
+	}
+	left, err := t.Prints.List(t.User)
+	for _, p := range targets {
+		if _, kept := left.Find(p.ID); kept {
+			return &codes.Error{Code: codes.UnableToRemove, Detail: "the HAL has kept its template"}
+		}
+	}
+	return err
+}
+
+// removeTemplates returns the templates that the HAL says it has deleted, even with an error.
+func (t *turn) removeTemplates(ctx context.Context, id int32) ([]int32, error) {
+	stream, err := t.conn.Remove(ctx, id)
+	if err != nil {
+		return nil, err
+	}
+	return stream.Collect(ctx)
+}

@@ -1,0 +1,143 @@
+// Package sensor holds the fingerprint service's operations, one small type each, and the state
+// that they share. It knows nothing of permissions or of how an app is reached.
+package sensor
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/fpservice/internal/datadir"
+	"github.com/gobinder/gobinder/fpservice/internal/hal"
+	"github.com/gobinder/gobinder/fpservice/internal/lockout"
+	"github.com/gobinder/gobinder/fpservice/internal/prints"
+	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
+)
+
+// Config is what a Sensor works with.
+type Config struct {
+	Dir       datadir.Dir
+	Daemon    *hal.Daemon
+	Lockouts  *lockout.Tracker
+	Watcher   Watcher
+	Log       *slog.Logger
+	MaxPrints int
+	// DefaultUser says whom to get the HAL ready for when it is opened.
+	DefaultUser func() int32
+
+	Scheduler scheduler.Timeouts
+	// EnrollTimeout is for the HAL to enforce. AnswerTimeout is how long the HAL may take over
+	// anything that needs no finger.
+	EnrollTimeout, AnswerTimeout time.Duration
+}
+
+// A Watcher follows the sensor, whoever uses it. It must not block.
+type Watcher interface {
+	Listening(kind scheduler.Kind, user int32)
+	Acquired(codes.Help)
+	EnrollProgress(remaining int32)
+	Idle()
+}
+
+// Progress tells an operation's owner how it is going. It must not block.
+type Progress interface {
+	Listening(touches int32)
+	Acquired(codes.Help)
+	EnrollProgress(remaining int32)
+	Rejected()
+}
+
+// A Job says who an operation is for.
+type Job struct {
+	User     int32
+	Caller   binder.Caller
+	Token    binder.Object
+	Progress Progress
+	// Attentive, if set, says why the owner may no longer use the sensor, or returns nil.
+	Attentive func() error
+}
+
+// A Sensor is the one fingerprint sensor.
+//
+// Its methods that start an operation either refuse at once, with an error, or call their done
+// function exactly once, from another goroutine.
+type Sensor struct {
+	Config
+	Queue  *scheduler.Scheduler
+	Link   *hal.Link
+	Prints *prints.Store
+
+	mu    sync.Mutex
+	users map[int32]*userState
+}
+
+// New returns a sensor that connects to the HAL as soon as it can.
+func New(c Config) *Sensor {
+	s := &Sensor{Config: c, Queue: scheduler.New(c.Scheduler), Prints: prints.NewStore(c.Dir), users: map[int32]*userState{}}
+	s.Link = hal.NewLink(c.Daemon, hal.Hooks{Connected: s.connected, Died: s.Queue.Crashed}, c.Log)
+	s.Link.Start()
+	return s
+}
+
+// Close ends every operation and lets go of the HAL.
+func (s *Sensor) Close() {
+	s.Queue.Close()
+	s.Link.Close()
+}
+
+// Enrolled returns the user's prints, or an error if there are none.
+func (s *Sensor) Enrolled(user int32) (prints.List, error) {
+	list, err := s.Prints.List(user)
+	if err == nil && len(list) == 0 {
+		err = codes.NoFingerprints
+	}
+	return list, err
+}
+
+// A turn is an operation's time with the HAL.
+type turn struct {
+	*Sensor
+	Job
+	op   *scheduler.Operation
+	conn *hal.Conn
+}
+
+// selectUser makes sure that the HAL works on the job's user. It is decided now, not when the job
+// was queued, because others have run since.
+func (t *turn) selectUser(ctx context.Context) error {
+	changed, err := t.conn.SetUser(ctx, t.User)
+	if err == nil && changed {
+		t.refreshAuthenticatorID(ctx)
+	}
+	return err
+}
+
+// A task adapts an operation with a result of type R to the scheduler.
+type task[R any] struct {
+	sensor *Sensor
+	job    Job
+	run    func(context.Context, *turn) (R, error)
+	done   func(R, error)
+	result R
+}
+
+func (k *task[R]) Run(ctx context.Context, op *scheduler.Operation) error {
+	conn, err := k.sensor.Link.Connect(ctx)
+	if err != nil {
+		return fmt.Errorf("%w: %w", scheduler.ErrNoHAL, err)
+	}
+	k.result, err = k.run(ctx, &turn{Sensor: k.sensor, Job: k.job, op: op, conn: conn})
+	return err
+}
+
+func (k *task[R]) Finish(err error) { k.done(k.result, err) }
+
+func submit[R any](s *Sensor, job Job, r scheduler.Request, run func(context.Context, *turn) (R, error), done func(R, error)) (*scheduler.Operation, error) {
+	r.Client = &task[R]{sensor: s, job: job, run: run, done: done}
+	r.User, r.Caller, r.Token = job.User, job.Caller, job.Token
+	return s.Queue.Submit(r)
+}

@@ -1,0 +1,74 @@
+package service
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/fpservice/internal/access"
+	"github.com/gobinder/gobinder/fpservice/internal/peer"
+	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
+	"github.com/gobinder/gobinder/fpservice/internal/sensor"
+	"github.com/gobinder/gobinder/fpservice/internal/wire"
+)
+
+var errAppGone = fmt.Errorf("%w: the app has gone", scheduler.ErrCanceled)
+
+// A request is one call that is answered through a receiver. It is the job's sensor.Progress.
+type request struct {
+	sensor.Job
+	peer *peer.Peer
+	to   wire.IFingerprintServiceReceiverProxy
+}
+
+// accept checks the caller against the rule, and then the request against check, if there is one.
+// From then on the request must be finished.
+func (s *Service) accept(ctx context.Context, rule access.Rule, userID int32, to wire.IFingerprintServiceReceiverProxy, check func(user int32) error) (*request, error) {
+	user, err := rule.User(ctx, userID)
+	if err == nil && check != nil {
+		err = check(user)
+	}
+	if err != nil {
+		to.AsBinder().Release()
+		return nil, err
+	}
+	r := &request{peer: s.peers.Open(ctx, to), to: to}
+	r.Job = sensor.Job{User: user, Caller: binder.CallerOf(ctx), Token: to.AsBinder(), Progress: r}
+	return r, nil
+}
+
+// track takes what the sensor said to a request: a refusal finishes it, and an operation is
+// cancelled if the app dies. It returns the request id.
+func (r *request) track(op *scheduler.Operation, refusal error) int64 {
+	if refusal != nil {
+		r.finish(refusal, nil)
+		return 0
+	}
+	if op.Kind != scheduler.Remove {
+		context.AfterFunc(r.peer.Alive(), func() { op.Cancel(errAppGone) })
+	}
+	return op.ID
+}
+
+// finish sends the final callback: the error if there is one, or else success.
+func (r *request) finish(err error, success peer.Message) {
+	if err != nil {
+		success = func(ctx context.Context) error { return r.to.OnError(ctx, failure(err)) }
+	}
+	r.peer.Close(success)
+}
+
+func (r *request) Listening(touches int32) {
+	r.peer.Send(func(ctx context.Context) error { return r.to.OnListening(ctx, touches) })
+}
+
+func (r *request) Acquired(help codes.Help) {
+	r.peer.Send(func(ctx context.Context) error { return r.to.OnAcquired(ctx, int32(help)) })
+}
+
+func (r *request) EnrollProgress(remaining int32) {
+	r.peer.Send(func(ctx context.Context) error { return r.to.OnEnrollProgress(ctx, remaining) })
+}
+
+func (r *request) Rejected() { r.peer.Send(r.to.OnAuthenticationFailed) }
