@@ -96,7 +96,7 @@ func (d *Decl) validate() error {
 		ok = ok && c != nil && c.Value.Elems == nil
 	}
 	for _, f := range d.Fields {
-		ok = ok && f != nil
+		ok = ok && f != nil && !isVoid(f.Type)
 	}
 	for _, m := range d.Methods {
 		if ok = ok && m != nil; ok {
@@ -111,12 +111,16 @@ func (d *Decl) validate() error {
 	return nil
 }
 
+func isVoid(t *Type) bool { return t != nil && t.Kind == Void }
+
 func (t *Type) link(byName map[string]*Decl) error {
 	for depth := 0; t != nil && t.Len >= 0 && depth <= maxTypeDepth; depth++ {
 		switch t.Kind {
 		case Array, FixedArray, List, Map:
-			t = t.Elem
-			continue
+			if t = t.Elem; !isVoid(t) {
+				continue
+			}
+			return errors.New("a type holds void")
 		case Named:
 			if t.Decl = byName[t.Name]; t.Decl == nil {
 				return fmt.Errorf("%s is not described", t.Name)

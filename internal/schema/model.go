@@ -170,6 +170,11 @@ type Value struct {
 // LocalName is the name within the package, such as "Outer.Inner".
 func (d *Decl) LocalName() string { return strings.TrimPrefix(d.Name, d.Package+".") }
 
+// IsBundle reports whether d is Bundle or PersistableBundle, which travel as maps of dynamic values.
+func (d *Decl) IsBundle() bool {
+	return d.Bodyless && (d.Name == BundleName || d.Name == PersistableBundleName)
+}
+
 // Top returns the outermost declaration around d, or d itself.
 func (d *Decl) Top() *Decl {
 	for d.Parent != nil {

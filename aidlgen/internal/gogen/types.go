@@ -58,7 +58,7 @@ func (l *layout) shapeOf(t *schema.Type) shape {
 		return shapeStruct
 	case bound:
 		return shapeBound
-	case t.Name == schema.BundleName || t.Name == schema.PersistableBundleName:
+	case t.Decl.IsBundle():
 		return shapeBundle
 	}
 	return shapeOpaque

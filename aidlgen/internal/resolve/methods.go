@@ -67,7 +67,9 @@ func (r *resolver) defineArgs(s *symbol, m *schema.Method, method *syntax.Method
 	seen := r.newNames("argument")
 	var typeNames []string
 	for _, written := range method.Args {
-		seen.add(written.Name)
+		if seen.add(written.Name); written.Name.Text == "return" { // tools show the result under that name
+			r.errs.Add(written.Name.Pos, "an argument cannot be named return")
+		}
 		typeNames = append(typeNames, written.Type.Name.Text+strings.Repeat("[]", len(written.Type.Dimensions)))
 		a := r.annotations(written.Annotations, onArg)
 		if t := r.annotatedType(s, written.Type, a); t != nil {
