@@ -1,0 +1,72 @@
+// Package fpd is fingerprintd: it offers a HAL, which it runs as a child process, over Binder.
+// Package fpdaidl holds the interfaces.
+package fpd
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/fpd/fpdaidl"
+	"github.com/gobinder/gobinder/internal/halhost"
+	"github.com/gobinder/gobinder/servicemanager"
+)
+
+// Config says which HAL a Daemon runs.
+type Config struct {
+	// Name is what status and logs call the HAL.
+	Name string
+	// Path is the HAL's executable, and Args its arguments.
+	Path string
+	Args []string
+	// SHA256, if set, is the checksum that the executable must have at each start.
+	SHA256 []byte
+	// DataDir is the HAL's own folder, for templates, PINs and the token key.
+	DataDir string
+	// VirtualSensor asks the HAL for a simulated sensor in place of hardware.
+	VirtualSensor bool
+	// Timeout is how long the HAL may stay silent before it is killed; 0 means 3 seconds. Calls
+	// that wait for hardware, the disk or a password hash get ten times as long.
+	Timeout time.Duration
+	// Logger defaults to slog.Default.
+	Logger *slog.Logger
+}
+
+// A Daemon serves one HAL. It starts the HAL when first needed, and from then on restarts it
+// whenever it dies, until closeHal is called or the callback's process dies.
+type Daemon struct {
+	service *service
+}
+
+// New returns a daemon that is not yet published.
+func New(config Config) *Daemon {
+	log := cmp.Or(config.Logger, slog.Default()).With("hal", config.Name)
+	return &Daemon{newService(config.Name, halhost.Config{
+		Path:          config.Path,
+		Args:          config.Args,
+		SHA256:        config.SHA256,
+		DataDir:       config.DataDir,
+		VirtualSensor: config.VirtualSensor,
+		Timeout:       config.Timeout,
+		Log:           log,
+	})}
+}
+
+// Publish registers IFingerprintDaemon and IVirtualSensor under their service names.
+func (d *Daemon) Publish(ctx context.Context, registry *servicemanager.Client) error {
+	// The sensor comes first, so that whoever has seen the daemon finds both.
+	sensor := fpdaidl.NewIVirtualSensorStub(newVirtualSensor(d.service))
+	if err := registry.Add(ctx, fpdaidl.IVirtualSensorServiceName, sensor); err != nil {
+		return err
+	}
+	daemon := fpdaidl.NewIFingerprintDaemonStub(d.service, binder.WithDump(d.service.dump))
+	return registry.Add(ctx, fpdaidl.IFingerprintDaemonServiceName, daemon)
+}
+
+// Close stops the HAL for good and waits for it.
+func (d *Daemon) Close() {
+	d.service.keeper.close()
+	d.service.client.replace(fpdaidl.IFingerprintDaemonCallbackProxy{}) //nolint:errcheck // only a new callback can fail
+}

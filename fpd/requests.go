@@ -1,0 +1,87 @@
+package fpd
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/gobinder/gobinder/fpd/fpdaidl"
+	"github.com/gobinder/gobinder/internal/halhost"
+	"github.com/gobinder/gobinder/internal/halwire"
+)
+
+func (s *service) Authenticate(ctx context.Context, requestID, operationID int64, groupID int32) (fpdaidl.RequestStatus, error) {
+	defer s.sensorChanged.broadcast()
+	return request(ctx, s, halwire.Authenticate, halwire.AuthenticateRequest{ID: requestID, Group: groupID, OperationID: operationID})
+}
+
+func (s *service) Enroll(ctx context.Context, requestID int64, token []byte, groupID, timeoutSeconds int32) (fpdaidl.RequestStatus, error) {
+	if len(token) != int(fpdaidl.IFingerprintDaemonTokenSize) {
+		return fpdaidl.RequestStatusMalformed, nil
+	}
+	defer s.sensorChanged.broadcast()
+	timeout := time.Duration(timeoutSeconds) * time.Second
+	return request(ctx, s, halwire.Enroll, halwire.EnrollRequest{ID: requestID, Group: groupID, Token: token, Timeout: timeout})
+}
+
+func (s *service) CancelAuthentication(ctx context.Context, requestID int64) (fpdaidl.RequestStatus, error) {
+	return request(ctx, s, halwire.Cancel, requestID)
+}
+
+func (s *service) CancelEnrollment(ctx context.Context, requestID int64) (fpdaidl.RequestStatus, error) {
+	return request(ctx, s, halwire.Cancel, requestID)
+}
+
+func (s *service) Remove(ctx context.Context, requestID int64, fingerID, groupID int32) (fpdaidl.RequestStatus, error) {
+	return request(ctx, s, halwire.Remove, halwire.RemoveRequest{ID: requestID, Group: groupID, Finger: fingerID})
+}
+
+func (s *service) Enumerate(ctx context.Context, requestID int64) (fpdaidl.RequestStatus, error) {
+	return request(ctx, s, halwire.Enumerate, requestID)
+}
+
+func (s *service) SetActiveGroup(ctx context.Context, groupID int32, path []byte) (fpdaidl.RequestStatus, error) {
+	if len(path) == 0 || len(path) >= unix.PathMax || bytes.IndexByte(path, 0) >= 0 {
+		return fpdaidl.RequestStatusMalformed, nil
+	}
+	return request(ctx, s, halwire.SetActiveGroup, halwire.Group{ID: groupID, Path: string(path)})
+}
+
+func (s *service) PostEnroll(ctx context.Context, challenge int64) (fpdaidl.RequestStatus, error) {
+	return request(ctx, s, halwire.PostEnroll, challenge)
+}
+
+func (s *service) PreEnroll(ctx context.Context) (int64, error) {
+	challenge, _ := call(ctx, s, halwire.PreEnroll, halwire.None{})
+	return challenge, nil
+}
+
+func (s *service) GetAuthenticatorID(ctx context.Context) (int64, error) {
+	id, _ := call(ctx, s, halwire.AuthenticatorID, halwire.None{})
+	return id, nil
+}
+
+func request[Args any](ctx context.Context, s *service, method halwire.Method[Args, halwire.None], args Args) (fpdaidl.RequestStatus, error) {
+	_, err := call(ctx, s, method, args)
+	return filterStatus(err), nil
+}
+
+// call reaches the open HAL. It logs a refusal, since the caller learns only a number.
+func call[Args, Result any](ctx context.Context, s *service, method halwire.Method[Args, Result], args Args) (result Result, err error) {
+	// A request whose caller has given up could displace the one that it sent instead.
+	if err := ctx.Err(); err != nil {
+		return result, err
+	}
+	hal, err := s.openHAL()
+	if err != nil {
+		return result, err
+	}
+	result, err = halhost.Call(hal, method, args)
+	if errors.As(err, new(*halwire.Refusal)) {
+		s.log.Warn("the HAL refused a call", "call", method.Name, "error", err)
+	}
+	return result, err
+}

@@ -1,0 +1,140 @@
+package fpd
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"sync"
+
+	"github.com/gobinder/gobinder/fpd/fpdaidl"
+	"github.com/gobinder/gobinder/internal/halhost"
+	"github.com/gobinder/gobinder/internal/halwire"
+)
+
+var errNotOpen = errors.New("the HAL is not open")
+
+// service implements IFingerprintDaemon. This file has the methods that open and close the HAL.
+type service struct {
+	name       string
+	log        *slog.Logger
+	keeper     *keeper
+	client     client
+	gatekeeper fpdaidl.IGatekeeperProxy
+	// sensorChanged fires when the sensor was opened or may have begun to listen.
+	sensorChanged signal
+
+	mu        sync.Mutex
+	opened    *halhost.HAL // the HAL on which openHal last succeeded, until it ends
+	sensor    halwire.SensorInfo
+	openError error // of the last openHal
+	damaged   []string
+}
+
+func newService(name string, config halhost.Config) *service {
+	s := &service{name: name, log: config.Log}
+	config.OnMessage = s.forward
+	s.keeper = &keeper{config: config, ended: s.halEnded, restarted: s.halRestarted}
+	s.client.log, s.client.onDied = s.log, s.keeper.stop
+	s.gatekeeper = fpdaidl.NewIGatekeeperStub(gatekeeper{s.keeper})
+	return s
+}
+
+func (s *service) Init(_ context.Context, callback callback) error {
+	return s.client.replace(callback)
+}
+
+func (s *service) OpenHal(ctx context.Context) (int64, error) {
+	hal, err := s.keeper.demand(ctx)
+	if err != nil {
+		return 0, nil // the keeper has logged it, and getHalStatus reports it
+	}
+	sensor, err := halhost.Call(hal, halwire.Open, halwire.None{})
+	defer s.sensorChanged.broadcast()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case hal.Err() != nil: // halEnded may have run already
+		return 0, nil
+	case err != nil:
+		if s.openError == nil || s.openError.Error() != err.Error() {
+			s.log.Error("cannot open the sensor", "error", err)
+		}
+		s.openError = err
+		return 0, nil
+	}
+	s.opened, s.sensor, s.openError = hal, sensor, nil
+	return sensor.DeviceID, nil
+}
+
+func (s *service) CloseHal(context.Context) (fpdaidl.RequestStatus, error) {
+	s.keeper.stop()
+	return fpdaidl.RequestStatusOk, nil
+}
+
+func (s *service) GetGatekeeper(context.Context) (fpdaidl.IGatekeeperProxy, error) {
+	return s.gatekeeper, nil
+}
+
+func (s *service) GetHalStatus(context.Context) (fpdaidl.HalStatus, error) { return s.status(), nil }
+
+func (s *service) status() fpdaidl.HalStatus {
+	hal, deaths, failure := s.keeper.state()
+	status := fpdaidl.HalStatus{Name: s.name, Deaths: deaths}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	switch {
+	case hal == nil && failure != nil:
+		status.LastError = failure.Error()
+	case hal != nil && s.openError != nil:
+		status.LastError = s.openError.Error()
+	case hal != nil && hal == s.opened:
+		status.DeviceID = s.sensor.DeviceID
+		status.SensorName = s.sensor.Name
+		status.EnrollTouches = s.sensor.EnrollTouches
+		status.TakesLabels, status.TakesImages = s.sensor.TakesLabels, s.sensor.TakesImages
+		status.DamagedFiles = s.damaged
+	}
+	if hal != nil {
+		status.PID = int32(hal.PID())
+	}
+	return status
+}
+
+func (s *service) dump(_ context.Context, w io.Writer, _ []string) error {
+	status := s.status()
+	text := fmt.Sprintf("HAL: %s\npid: %d\ndeaths: %d\nsensor: %q\ndevice id: %#x\nclient: %t\n",
+		status.Name, status.PID, status.Deaths, status.SensorName, uint64(status.DeviceID), s.client.current.Load() != nil)
+	if status.LastError != "" {
+		text += fmt.Sprintf("last error: %q\n", status.LastError)
+	}
+	for _, line := range status.DamagedFiles {
+		text += fmt.Sprintf("unusable: %q\n", line)
+	}
+	_, err := io.WriteString(w, text)
+	return err
+}
+
+func (s *service) openHAL() (*halhost.HAL, error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.opened == nil {
+		return nil, errNotOpen
+	}
+	return s.opened, nil
+}
+
+func (s *service) halEnded(hal *halhost.HAL, died error) {
+	s.mu.Lock()
+	wasOpen, deviceID := s.opened == hal, s.sensor.DeviceID
+	s.opened, s.sensor, s.openError, s.damaged = nil, halwire.SensorInfo{}, nil, nil
+	s.mu.Unlock()
+	if wasOpen && died != nil {
+		s.client.tell(func(ctx context.Context, to callback) error { return to.OnHalDied(ctx, deviceID, died.Error()) })
+	}
+}
+
+func (s *service) halRestarted() {
+	s.client.tell(func(ctx context.Context, to callback) error { return to.OnHalRestarted(ctx) })
+}
