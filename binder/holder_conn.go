@@ -177,5 +177,5 @@ func (c *holderConn) end(cause error) {
 	c.holds = nil
 	c.mu.Unlock()
 	c.process.forgetHolder(c)
-	c.process.running.Done()
+	c.finish()
 }

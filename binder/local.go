@@ -12,9 +12,9 @@ import (
 // reply, and keeps neither. For a code that it does not know it returns
 // [ErrUnknownTransaction]. Synchronous calls run concurrently.
 //
-// The context of a synchronous call from another process ends when the caller
-// cancels, times out or dies, and when the handler returns. That of a oneway
-// call ends only when the [Process] closes.
+// The context of a synchronous call ends when the caller cancels, times out or
+// dies, and when the handler returns. That of a oneway call from another process
+// ends only when the [Process] closes.
 type Handler func(ctx context.Context, code Code, data, reply *Parcel) error
 
 // A Local is an object that this program implements. It belongs to no
@@ -107,8 +107,10 @@ func (l *Local) Transact(ctx context.Context, code Code, data *Parcel, flags Fla
 	if err != nil {
 		return nil, err
 	}
+	handlerContext, cancel := context.WithCancel(ctx)
+	defer cancel()
 	reply := NewParcel()
-	if err := l.execute(ctx, &req, reply); err != nil {
+	if err := l.execute(handlerContext, &req, reply); err != nil {
 		reply.Release()
 		if ctx.Err() != nil {
 			return nil, ctx.Err()

@@ -218,7 +218,7 @@ func (c *ownerConn) end(cause error) {
 	c.announceRoom()
 	c.mu.Unlock()
 	c.process.retire(c, c.hasNoProxies)
-	c.process.running.Done()
+	c.finish()
 }
 
 var errDeadAndClosed = fmt.Errorf("%w: %w", ErrDeadObject, ErrClosed)

@@ -106,6 +106,7 @@ func (p *Process) Done() <-chan struct{} { return p.done }
 // Close leaves the context at once. To peers this is the process's death. Its
 // proxies die too, and their links fire. The contexts of running handlers are
 // cancelled, but Close does not wait for them, so a handler may call it.
+// Close also removes the sockets that killed processes have left in the folder.
 func (p *Process) Close() error {
 	p.closeOnce.Do(func() {
 		p.mu.Lock()
@@ -122,8 +123,8 @@ func (p *Process) Close() error {
 		p.running.Wait()
 		p.poller.Close()
 		p.exports.close()
+		p.folder.Sweep(p.address)
 		if seat != nil {
-			p.folder.Sweep(p.address)
 			seat.Close()
 		}
 		close(p.done)
@@ -173,6 +174,7 @@ func (p *Process) Disconnect(pid int) int {
 	for _, c := range p.connections() {
 		if c.pid == pid {
 			c.link.Abort(io.EOF)
+			<-c.ended
 			cut++
 		}
 	}
@@ -185,6 +187,7 @@ type connection struct {
 	process *Process
 	link    *link.Link
 	pid     int
+	ended   chan struct{}
 }
 
 func (p *Process) connections() []*connection {
@@ -217,6 +220,7 @@ func (c *connection) open(fd int, dialled bool, read func()) (err error) {
 	}
 	c.link, err = link.New(p.poller, fd, link.Config{Dialled: dialled, Rings: p.rings, Quota: p.limits.quota(), Read: read})
 	if err == nil {
+		c.ended = make(chan struct{})
 		p.running.Add(1)
 	}
 	return err
@@ -228,4 +232,10 @@ func (c *connection) close(cause error) {
 	if !errors.Is(cause, io.EOF) && !errors.Is(cause, ErrClosed) {
 		c.process.logger.Warn("binder: disconnected a peer", "pid", c.pid, "cause", cause)
 	}
+}
+
+// finish announces that the connection has been cleared away.
+func (c *connection) finish() {
+	close(c.ended)
+	c.process.running.Done()
 }

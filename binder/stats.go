@@ -13,9 +13,9 @@ type Stats struct {
 	// Objects counts the local objects that peers hold, and HandOffs the
 	// references to local objects that are sent but not yet claimed.
 	Objects, HandOffs int
-	// Proxies counts the objects of peers that this process holds, and Links the
-	// links to their deaths.
-	Proxies, Links int
+	// Proxies counts the objects of peers that this process holds, DeadProxies
+	// those among them whose owner has gone, and Links the links to the others.
+	Proxies, DeadProxies, Links int
 	// Connections counts those in both directions, and SharedMemory the ones
 	// among them that have moved to shared memory.
 	Connections, SharedMemory int
@@ -24,7 +24,7 @@ type Stats struct {
 }
 
 func (s *Stats) fields() []*int {
-	return []*int{&s.Objects, &s.HandOffs, &s.Proxies, &s.Links, &s.Connections, &s.SharedMemory, &s.Calls}
+	return []*int{&s.Objects, &s.HandOffs, &s.Proxies, &s.DeadProxies, &s.Links, &s.Connections, &s.SharedMemory, &s.Calls}
 }
 
 // Stats returns the process's present counts.
@@ -35,6 +35,9 @@ func (p *Process) Stats() Stats {
 		c.mu.Lock()
 		s.Proxies += len(c.byHandle)
 		s.Links += c.links
+		if !c.alive() {
+			s.DeadProxies += len(c.byHandle)
+		}
 		c.mu.Unlock()
 	}
 	for _, c := range p.connections() {

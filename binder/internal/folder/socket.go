@@ -101,6 +101,9 @@ func (f Folder) Dial(from, to wire.Address) (fd, pid int, err error) {
 
 // Sweep removes the sockets of dead processes, as far as this user may.
 func (f Folder) Sweep(from wire.Address) {
+	if _, err := f.Owner(); err != nil {
+		return
+	}
 	entries, _ := os.ReadDir(f.join(peersName)) // a failure leaves them for the next sweep
 	for _, entry := range entries {
 		name, draft := strings.CutPrefix(entry.Name(), draftPrefix)

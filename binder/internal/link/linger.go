@@ -24,8 +24,11 @@ func now() time.Duration { return time.Since(epoch) }
 // Linger waits briefly for input without parking the goroutine: first by
 // spinning, if that has been paying, then for up to patience with its thread
 // blocked. If it reports false, the caller should Leave. The caller must have
-// the reading role, and Next must have reported false.
+// the reading role.
 func (l *Link) Linger(patience time.Duration) bool {
+	if l.inputWaiting() {
+		return true
+	}
 	start, s := now(), &l.in.spinner
 	alone := processors.Load() <= 1
 	if turn := start - s.turnStart; turn > turnShared || alone && turn > turnAlone {

@@ -1,0 +1,141 @@
+package binder_test
+
+import (
+	"context"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/gobinder/gobinder/binder"
+)
+
+func (w *world) sockets() []string {
+	var found []string
+	w.ok(filepath.WalkDir(w.dir, func(path string, entry fs.DirEntry, err error) error {
+		if err == nil && entry.Type() == fs.ModeSocket {
+			found = append(found, path)
+		}
+		return err
+	}))
+	return found
+}
+
+func TestContextHasOneManagerAtATime(t *testing.T) {
+	w := newEmptyWorld(t, binder.TransportSocket)
+	w.dir = filepath.Join(w.dir, "not", "made", "yet")
+	client := w.join()
+	_, err := client.Manager()
+	w.is(err, binder.ErrNoManager)
+	_, err = client.WaitManager(w.shortly())
+	w.is(err, context.DeadlineExceeded)
+
+	var previous binder.Object
+	for range 2 {
+		found := make(chan binder.Object, 1)
+		go func() {
+			manager, _ := client.WaitManager(w.ctx) // nil fails the test below
+			found <- manager
+		}()
+		w.openLobby(binder.ManagerConfig{})
+		manager := receive(w, found)
+		w.ok(manager.Ping(w.ctx))
+		equal(w, "is the previous manager", manager == previous, false)
+		w.is(w.join().BecomeManager(newService(), binder.ManagerConfig{}), binder.ErrManagerRunning)
+		own, err := w.lobby.Manager()
+		w.ok(err)
+		_, isLocal := own.(*binder.Local)
+		equal(w, "the manager finds its local object", isLocal, true)
+
+		died := w.deathOf(manager)
+		w.lobby.Close()
+		previous = receive(w, died)
+	}
+	equal(w, "sockets left", len(w.sockets()), 0)
+}
+
+func TestCloseEndsAWaitForTheManager(t *testing.T) {
+	w := newEmptyWorld(t, binder.TransportSocket)
+	p, result := w.join(), make(chan error, 1)
+	go func() {
+		_, err := p.WaitManager(w.ctx)
+		result <- err
+	}()
+	p.Close()
+	w.is(receive(w, result), binder.ErrClosed)
+}
+
+func TestCallsGoOnWithoutTheManager(t *testing.T) {
+	onBothTransports(t, func(w *world) {
+		me := w.join()
+		a, b := w.spawn(me), w.spawn(me)
+		w.lobby.Close()
+		w.ok(w.try(a, codeRelay, objects(b.Object, newService())))
+	})
+}
+
+func TestSocketsOfTheKilledAreSweptAway(t *testing.T) {
+	w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{})
+	me := w.join()
+	for range 3 {
+		w.spawn(me).kill()
+		equal(w, "sockets: the manager's and the latest victim's", len(w.sockets()), 2)
+	}
+	w.lobby.Close()
+	equal(w, "sockets after the manager", len(w.sockets()), 0)
+}
+
+func TestLongFolderWithSpacesWorks(t *testing.T) {
+	w := newEmptyWorld(t, binder.TransportSharedMemory)
+	w.dir = filepath.Join(w.dir, strings.Repeat("a long name ", 12))
+	w.openLobby(binder.ManagerConfig{})
+	w.ok(w.try(w.spawn(w.join()), codeRelay, objects(newService())))
+}
+
+func TestDefaultFolderMustBePrivate(t *testing.T) {
+	w := newEmptyWorld(t, binder.TransportSocket)
+	t.Setenv("BINDER_DIR", "")
+	t.Setenv("XDG_RUNTIME_DIR", w.dir)
+	equal(w, "default", binder.DefaultDir(), filepath.Join(w.dir, "gobinder"))
+	t.Setenv("XDG_RUNTIME_DIR", "")
+	t.Setenv("TMPDIR", w.dir)
+	dir := binder.DefaultDir()
+	equal(w, "parent of the default", filepath.Dir(dir), w.dir)
+
+	refused := func(cause string) {
+		w.Helper()
+		p := w.join(binder.WithDir(""))
+		_, findErr := p.Manager()
+		for _, err := range []error{findErr, p.BecomeManager(newService(), binder.ManagerConfig{})} {
+			if err == nil || !strings.Contains(err.Error(), cause) {
+				w.Fatalf("got %v, want an error with %q", err, cause)
+			}
+		}
+		w.ok(os.Remove(dir))
+	}
+	w.ok(os.Symlink(w.dir, dir))
+	refused("not a directory")
+	w.ok(os.Mkdir(dir, 0o700))
+	w.ok(os.Chmod(dir, 0o755))
+	refused("mode 0755")
+	if os.Geteuid() == 0 {
+		w.ok(os.Mkdir(dir, 0o700))
+		w.ok(os.Chown(dir, 60001, 60001))
+		refused("belongs to uid 60001")
+	}
+	w.ok(w.join(binder.WithDir("")).BecomeManager(newService(), binder.ManagerConfig{}))
+}
+
+func TestBadSettingsAreNamed(t *testing.T) {
+	for want, option := range map[string]binder.Option{
+		"TransactionBytes is 5": binder.WithLimits(binder.Limits{TransactionBytes: 5}),
+		"Handlers is -1":        binder.WithLimits(binder.Limits{Handlers: -1}),
+		"cannot be negative":    binder.WithLimits(binder.Limits{HandOff: -1}),
+		`"pigeon" is unknown`:   binder.WithTransport("pigeon"),
+	} {
+		if _, err := binder.Join(option); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want an error with %q", err, want)
+		}
+	}
+}
