@@ -63,13 +63,13 @@ func (c *Client) maintain(life context.Context, manager binder.Object, s *standi
 		manager.Release()
 		var err error
 		if manager, err = c.waitManager(life); err != nil {
-			if life.Err() == nil && !c.processClosed() {
+			if life.Err() == nil && !errors.Is(err, binder.ErrClosed) {
 				c.log.Error("cannot follow the service manager", "for", s.what, "error", err)
 			}
 			return
 		}
 		err = s.restore(c.calls, wire.NewIServiceManagerProxy(manager))
-		if err != nil && manager.IsAlive() && life.Err() == nil && !c.processClosed() {
+		if err != nil && manager.IsAlive() && life.Err() == nil && !errors.Is(err, binder.ErrClosed) {
 			c.log.Error("the new service manager refused", "what", s.what, "error", err)
 		}
 	}
@@ -87,13 +87,4 @@ func outlives(life context.Context, manager binder.Object) bool {
 	defer stop()
 	<-both.Done()
 	return life.Err() == nil
-}
-
-func (c *Client) processClosed() bool {
-	select {
-	case <-c.process.Done():
-		return true
-	default:
-		return false
-	}
 }
