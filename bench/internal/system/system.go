@@ -1,0 +1,135 @@
+// Package system puts each RPC system behind one interface. Every one runs
+// with its default settings, over Unix sockets in a folder of its own.
+package system
+
+import (
+	"context"
+	"fmt"
+	"net"
+	"path/filepath"
+	"time"
+)
+
+// Role says how a system's results are used.
+type Role int
+
+// The roles. Targets compare ours with the best peer; floors only give scale.
+const (
+	Ours Role = iota
+	Peer
+	Floor
+)
+
+// Helper names a third process that a system needs.
+type Helper int
+
+// The helpers.
+const (
+	NoHelper Helper = iota
+	ServiceManager
+	BusDaemon
+)
+
+// A System is one way of calling another process.
+type System struct {
+	Name   string
+	Role   Role
+	Helper Helper
+	// Env is added to the environment of all its processes.
+	Env []string
+	// Serve returns once clients can connect. Serving ends with the process.
+	Serve func(ctx context.Context, dir string) error
+	// Dial's connection also ends with the process.
+	Dial func(ctx context.Context, dir string) (Client, error)
+}
+
+// A Client is a connection to the echo service. It is safe for concurrent use.
+type Client interface {
+	// Echo returns the server's copy of payload. Only the floors put it in spare,
+	// which is as long as payload; the rest allocate, as their APIs do.
+	Echo(ctx context.Context, payload, spare []byte) ([]byte, error)
+	// Feed starts a run of the cheapest messages that the system has.
+	Feed(ctx context.Context) (Feed, error)
+}
+
+// A Feed sends messages without waiting for each to be answered.
+type Feed interface {
+	Send(payload []byte) error
+	// Drain waits for the server, and returns how many messages it has handled.
+	Drain() (int64, error)
+}
+
+// The names of our two configurations.
+const (
+	Gobinder       = "gobinder"
+	GobinderSocket = "gobinder-socket"
+)
+
+// All lists the systems in the order of the table.
+var All = []System{
+	{Name: Gobinder, Role: Ours, Helper: ServiceManager, Serve: serveBinder, Dial: dialBinder},
+	{
+		Name: GobinderSocket, Role: Ours, Helper: ServiceManager, Serve: serveBinder, Dial: dialBinder,
+		Env: []string{"BINDER_TRANSPORT=socket"},
+	},
+	{Name: "net/rpc", Role: Peer, Serve: serveNetRPC, Dial: dialNetRPC},
+	{Name: "ttrpc", Role: Peer, Serve: serveTTRPC, Dial: dialTTRPC},
+	{Name: "drpc", Role: Peer, Serve: serveDRPC, Dial: dialDRPC},
+	{Name: "grpc", Role: Peer, Serve: serveGRPC, Dial: dialGRPC},
+	{Name: "dbus", Role: Peer, Helper: BusDaemon, Serve: serveDBus, Dial: dialDBus},
+	{Name: "bare-socket", Role: Floor, Serve: serveBareSocket, Dial: dialBareSocket},
+	{Name: "bare-shm", Role: Floor, Serve: serveBareShm, Dial: dialBareShm},
+}
+
+// Named returns the system with that name.
+func Named(name string) (System, error) {
+	for _, s := range All {
+		if s.Name == name {
+			return s, nil
+		}
+	}
+	return System{}, fmt.Errorf("no system is called %q", name)
+}
+
+func socketPath(dir string) string { return filepath.Join(dir, "socket") }
+
+// serveSocket listens in dir and runs serve in the background. Should serve
+// fail, the client's next call fails too and reports it.
+func serveSocket(dir string, serve func(net.Listener) error) error {
+	listener, err := net.Listen("unix", socketPath(dir))
+	if err != nil {
+		return err
+	}
+	go func() {
+		defer listener.Close()
+		_ = serve(listener)
+	}()
+	return nil
+}
+
+// polledFeed is the Feed of a system with real oneway calls, which can learn
+// of their fate only by asking.
+type polledFeed struct {
+	send         func(payload []byte) error
+	posted       func() (int64, error)
+	before, sent int64
+}
+
+func newPolledFeed(send func([]byte) error, posted func() (int64, error)) (Feed, error) {
+	before, err := posted()
+	return &polledFeed{send: send, posted: posted, before: before}, err
+}
+
+func (f *polledFeed) Send(payload []byte) error {
+	f.sent++
+	return f.send(payload)
+}
+
+func (f *polledFeed) Drain() (int64, error) {
+	for giveUp := time.Now().Add(20 * time.Second); ; time.Sleep(200 * time.Microsecond) {
+		total, err := f.posted()
+		if handled := total - f.before; err != nil || handled >= f.sent || time.Now().After(giveUp) {
+			return handled, err
+		}
+	}
+}

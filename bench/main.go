@@ -1,0 +1,160 @@
+// Command bench measures gobinder beside other ways to call a local process.
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/gobinder/gobinder/bench/internal/harness"
+	"github.com/gobinder/gobinder/bench/internal/load"
+	"github.com/gobinder/gobinder/bench/internal/probe"
+	"github.com/gobinder/gobinder/bench/internal/report"
+	"github.com/gobinder/gobinder/bench/internal/system"
+	"github.com/gobinder/gobinder/internal/cli"
+)
+
+func main() {
+	harness.RunIfChild()
+	cli.Main(newCommand())
+}
+
+type options struct {
+	scenarios, systems, probes []string
+	plan                       harness.Plan
+	out                        string
+	strict                     bool
+}
+
+func newCommand() *cobra.Command {
+	var o options
+	root := &cobra.Command{
+		Use:   "bench",
+		Short: "Measure gobinder beside other ways to call a local process",
+		Long: `Measure gobinder beside other ways to call a local process.
+
+Prints the results and each target's outcome, and writes results.json and
+costs.json. Naming only scenarios skips the probes, and the other way round.`,
+		Example: "  bench --scenario small --system gobinder,net/rpc --repeats 3 --profile out/profiles",
+		Args:    cobra.NoArgs,
+		RunE:    o.run,
+	}
+	root.CompletionOptions.DisableDefaultCmd = true
+	root.PersistentFlags().StringVar(&o.out, "out", "out", "the `folder` of the JSON files")
+	flags := root.Flags()
+	flags.StringSliceVar(&o.scenarios, "scenario", nil, oneOf(load.Scenarios, func(s load.Scenario) string { return s.Name }))
+	flags.StringSliceVar(&o.systems, "system", nil, oneOf(system.All, func(s system.System) string { return s.Name }))
+	flags.StringSliceVar(&o.probes, "probe", nil, oneOf(probe.All, func(p probe.Probe) string { return p.Name }))
+	flags.IntVar(&o.plan.Repeats, "repeats", 5, "take the median of this many measurements")
+	flags.DurationVar(&o.plan.Timing.Duration, "duration", 250*time.Millisecond, "the length of one measurement")
+	flags.DurationVar(&o.plan.Timing.WarmUp, "warm-up", 100*time.Millisecond, "the unmeasured load before it")
+	flags.DurationVar(&o.plan.Timing.CallTimeout, "call-timeout", 0, "give every echo a context with this deadline")
+	flags.StringVar(&o.plan.ProfileDir, "profile", "", "write CPU profiles of clients and servers to this `folder`")
+	flags.BoolVar(&o.strict, "strict", false, "exit 1 if a target is missed")
+
+	root.AddCommand(&cobra.Command{
+		Use:   "markdown",
+		Short: "Print the last run's tables as Markdown",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			r, err := report.Load(o.out)
+			if err != nil {
+				return err
+			}
+			return r.WriteMarkdown(cmd.OutOrStdout())
+		},
+	}, &cobra.Command{
+		Use:   "chart",
+		Short: "Print the last run's results as an SVG chart",
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			r, err := report.Load(o.out)
+			if err != nil {
+				return err
+			}
+			return r.WriteChart(cmd.OutOrStdout())
+		},
+	})
+	return root
+}
+
+func oneOf[T any](all []T, name func(T) string) string {
+	var names []string
+	for _, item := range all {
+		names = append(names, name(item))
+	}
+	return "only these `names`, of: " + strings.Join(names, ", ")
+}
+
+func (o *options) run(cmd *cobra.Command, _ []string) (err error) {
+	o.plan.Progress = cmd.ErrOrStderr()
+	if err := o.completePlan(); err != nil {
+		return cli.Usagef("%w", err)
+	}
+	if o.plan.ProfileDir != "" {
+		if err := os.MkdirAll(o.plan.ProfileDir, 0o755); err != nil {
+			return err
+		}
+	}
+	var r report.Report
+	if r.Results, err = o.plan.RunScenarios(cmd.Context()); err != nil {
+		return err
+	}
+	if r.Costs, err = o.plan.RunProbes(cmd.Context()); err != nil {
+		return err
+	}
+	if err := r.WriteText(cmd.OutOrStdout()); err != nil {
+		return err
+	}
+	if err := r.Save(o.out); err != nil {
+		return err
+	}
+	if missed := r.Missed(); o.strict && missed > 0 {
+		return fmt.Errorf("targets missed: %d", missed)
+	}
+	return nil
+}
+
+func (o *options) completePlan() (err error) {
+	p := &o.plan
+	if p.Repeats < 1 || p.Timing.Duration <= 0 || p.Timing.CallTimeout < 0 {
+		return errors.New("--repeats, --duration and --call-timeout must be positive")
+	}
+	if p.Scenarios, err = pick(o.scenarios, load.Named); err != nil {
+		return err
+	}
+	if p.Probes, err = pick(o.probes, probe.Named); err != nil {
+		return err
+	}
+	if p.Systems, err = pick(o.systems, system.Named); err != nil {
+		return err
+	}
+	if p.Scenarios == nil && p.Probes == nil {
+		p.Scenarios, p.Probes = load.Scenarios, probe.All
+	}
+	if p.Systems == nil {
+		p.Systems = slices.Clone(system.All)
+		if _, err := exec.LookPath(system.BusDaemonCommand("")[0]); err != nil {
+			fmt.Fprintln(p.Progress, "skipping dbus: dbus-daemon is not installed")
+			p.Systems = slices.DeleteFunc(p.Systems, func(s system.System) bool { return s.Helper == system.BusDaemon })
+		}
+	}
+	return nil
+}
+
+func pick[T any](names []string, named func(string) (T, error)) (picked []T, err error) {
+	for i, name := range names {
+		item, err := named(name)
+		if err != nil {
+			return nil, err
+		}
+		if slices.Index(names, name) == i {
+			picked = append(picked, item)
+		}
+	}
+	return picked, nil
+}
