@@ -159,7 +159,7 @@ func (c *checker) fields(before, after *schema.Decl) {
 		default:
 			now := after.Fields[i]
 			c.sameAnnotations(name, old.Source, now.Source)
-			if c.same(now.Source, "type", name, old.Type.String(), now.Type.String()) {
+			if c.same(now.Source, "type", name, old.Type.String(), now.Type.String()) && (old.Default != nil || !defaultsToZero(now)) {
 				c.same(now.Source, "default", name, defaultOf(old), defaultOf(now))
 			}
 		}
@@ -174,14 +174,17 @@ func (c *checker) fields(before, after *schema.Decl) {
 	}
 }
 
-// defaultOf spells a field's default so that an explicit zero equals none.
 func defaultOf(f *schema.Field) string {
-	switch v := f.Default; {
-	case v == nil, (f.Type.IsPrimitive() || f.Type.Is(schema.Enum)) && v.Int == 0 && v.Float == 0:
+	if f.Default == nil {
 		return "none"
-	default:
-		return v.Literal(f.Type)
 	}
+	return f.Default.Literal(f.Type)
+}
+
+// defaultsToZero reports whether f spells out the zero that it would have anyway. Android lets that be added, but
+// not taken away.
+func defaultsToZero(f *schema.Field) bool {
+	return f.Default != nil && (f.Type.IsPrimitive() || f.Type.Is(schema.Enum)) && f.Default.Int == 0 && f.Default.Float == 0
 }
 
 func hasUsefulDefault(f *schema.Field) bool {

@@ -63,6 +63,7 @@ func byName(a, b *schema.Decl) int { return strings.Compare(a.Name, b.Name) }
 // place finds a package for the given declarations and for all that they use.
 func (l *layout) place(given []*schema.Decl) error {
 	var queue []*schema.Decl
+	bindable := map[string]bool{}
 	for _, top := range given {
 		if !top.Bodyless {
 			l.generate(top)
@@ -74,9 +75,7 @@ func (l *layout) place(given []*schema.Decl) error {
 			l.noteDefaults(d)
 			for _, used := range d.Uses() {
 				top := used.Top()
-				if _, bound := l.Bindings[used.Name]; bound && (!used.Bodyless || used.Kind != schema.Parcelable) {
-					return fmt.Errorf("%s cannot be bound to a Go type: only a parcelable without a body can", used.Name)
-				}
+				bindable[used.Name] = used.Bodyless && used.Kind == schema.Parcelable
 				if used.Bodyless || l.home[top] != nil {
 					continue
 				}
@@ -87,6 +86,11 @@ func (l *layout) place(given []*schema.Decl) error {
 					queue = append(queue, top)
 				}
 			}
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(l.Bindings)) {
+		if !bindable[name] {
+			return fmt.Errorf("cannot bind %s: the sources use no parcelable without a body that has this full name", name)
 		}
 	}
 	return nil
@@ -131,8 +135,12 @@ func (l *layout) importOf(top *schema.Decl) (string, bool) {
 // definer returns the package whose code defines d.
 func (l *layout) definer(d *schema.Decl) *goPackage { return l.home[d.Top()].host }
 
-// specialDir matches the folder names that Go treats specially or that a module may not contain.
-var specialDir = regexp.MustCompile(`^(internal|vendor|testdata|main|init|documentation|con|prn|aux|nul|com\d|lpt\d)$`)
+var (
+	// specialDir matches the names of folders and packages that Go treats specially.
+	specialDir = regexp.MustCompile(`^(internal|vendor|testdata|main|init|documentation)$`)
+	// deviceName matches the names that Windows reserves, which no module may give a folder or a file.
+	deviceName = regexp.MustCompile(`^(con|prn|aux|nul|com\d|lpt\d)$`)
+)
 
 // packageDir returns the folder of an AIDL package.
 func packageDir(aidlPackage string) string {
@@ -154,7 +162,7 @@ func PackageName(word string) string {
 	switch {
 	case name == "" || name[0] < 'a':
 		return "x" + name
-	case token.IsKeyword(name) || specialDir.MatchString(name):
+	case token.IsKeyword(name) || specialDir.MatchString(name) || deviceName.MatchString(name):
 		return name + "_"
 	}
 	return name
@@ -169,7 +177,7 @@ func (l *layout) files() []*file {
 		for _, top := range slices.Concat(p.own, p.guests) {
 			// Go gives a meaning to underscores in a file's name, as in _linux and _test.
 			stem := strings.ReplaceAll(strings.ToLower(p.symbols.name(typeOf(top))), "_", "-")
-			for taken[stem] {
+			for taken[stem] || deviceName.MatchString(stem) {
 				stem += "-"
 			}
 			taken[stem] = true

@@ -72,9 +72,15 @@ func (r *resolver) defineArgs(s *symbol, m *schema.Method, method *syntax.Method
 		}
 		typeNames = append(typeNames, written.Type.Name.Text+strings.Repeat("[]", len(written.Type.Dimensions)))
 		a := r.annotations(written.Annotations, onArg)
-		if t := r.annotatedType(s, written.Type, a); t != nil {
-			m.Args = append(m.Args, &schema.Arg{Name: written.Name.Text, Type: t, Direction: r.direction(m, written, t), Source: source(written.Head, a)})
+		t := r.annotatedType(s, written.Type, a)
+		if t == nil {
+			continue
 		}
+		arg := &schema.Arg{Name: written.Name.Text, Type: t, Direction: r.direction(m, written, t), Source: source(written.Head, a)}
+		if arg.Direction == schema.Out && t.Kind != schema.Array { // even in Java, the server is handed a value to fill
+			t.Nullable = t.Nullable && a.has("nullable")
+		}
+		m.Args = append(m.Args, arg)
 	}
 	if signature := m.Name + "(" + strings.Join(typeNames, ",") + ")"; slices.Contains(reservedSignatures, signature) {
 		r.errs.Add(method.Name.Pos, "%s is reserved", signature).Fix("rename the method")
