@@ -1,6 +1,7 @@
 package vendorhal
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -63,8 +64,8 @@ func (r *request) enroll(ctx context.Context, secureUserID int64, timeout time.D
 	if err != nil {
 		return err
 	}
-	if len(taken) >= maxTemplates {
-		return fmt.Errorf("%w: a group holds at most %d", ErrNoSpace, maxTemplates)
+	if limit := min(cmp.Or(r.device.sensorInfo().MaxTemplates, maxTemplates), maxTemplates); len(taken) >= limit {
+		return fmt.Errorf("%w: this sensor holds %d for each user", ErrNoSpace, limit)
 	}
 	progress := enrollProgress{request: r, finger: template.NewID(taken)}
 	data, err := r.capture(ctx, progress, timeout)

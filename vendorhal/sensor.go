@@ -66,6 +66,8 @@ type Info struct {
 	Name string
 	// EnrollTouches is the number of good touches that an enrolment takes.
 	EnrollTouches int
+	// MaxTemplates limits each user's templates. The default, and the most, is 32.
+	MaxTemplates int
 	// TakesLabels and TakesImages say what a simulated sensor reads from its Pad. Setting either
 	// also lets callers with the permission TEST_BIOMETRIC inject faults. Hardware sets neither.
 	TakesLabels, TakesImages bool

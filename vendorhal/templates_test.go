@@ -79,7 +79,8 @@ func TestLostFolderIsAnErrorNotAnEmptyList(t *testing.T) {
 
 func TestFullGroupHasNoSpace(t *testing.T) {
 	run(t, func(f *fixture) {
-		for i := range maxTemplates {
+		f.info.MaxTemplates = 3
+		for i := range 3 {
 			f.enroll(fmt.Sprint(i))
 		}
 		f.startEnroll(halwire.EnrollRequest{ID: 1})

@@ -22,3 +22,9 @@ func TestConformance(t *testing.T) {
 	fprinttest.Require(t, fprint.Available())
 	haltest.Run(t, haltest.Config{})
 }
+
+func check(err error) {
+	if err != nil {
+		panic(err)
+	}
+}

@@ -22,7 +22,11 @@ type reader struct {
 }
 
 func (r *reader) Info() vendorhal.Info {
-	return vendorhal.Info{Name: r.device.Name, EnrollTouches: r.device.EnrollStages}
+	info := vendorhal.Info{Name: r.device.Name, EnrollTouches: r.device.EnrollStages}
+	if !r.device.ComparesMany {
+		info.MaxTemplates = 1 // a second finger could never match
+	}
+	return info
 }
 
 func (r *reader) Enroll(ctx context.Context, progress vendorhal.Progress) ([]byte, error) {
