@@ -5,8 +5,10 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"os"
 	"os/exec"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -31,6 +33,12 @@ func TestMain(m *testing.M) {
 
 // runChild puts a service in the lobby, and serves until its input closes.
 func runChild(mode string) error {
+	if path, ok := strings.CutPrefix(mode, "knock:"); ok {
+		return knock(path)
+	}
+	if path, ok := strings.CutPrefix(mode, "squat:"); ok {
+		return squat(path)
+	}
 	var limits binder.Limits
 	if mode == "one-handler" {
 		limits.Handlers = 1
@@ -48,6 +56,37 @@ func runChild(mode string) error {
 		return err
 	}
 	lobby.Release()
+	_, err = io.Copy(io.Discard, os.Stdin)
+	return err
+}
+
+// knock prints whatever the process at a socket says.
+func knock(path string) error {
+	conn, err := net.Dial("unix", path)
+	if err == nil {
+		_, err = io.CopyN(os.Stdout, conn, 1)
+	}
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}
+
+// squat listens on a socket until its input closes, and prints what it is told.
+func squat(path string) error {
+	syscall.Umask(0)
+	listener, err := net.Listen("unix", path)
+	if err != nil {
+		return err
+	}
+	defer listener.Close()
+	fmt.Print("squatting")
+	go func() {
+		for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
+			_, _ = io.CopyN(os.Stdout, conn, 1) // nothing should come
+			conn.Close()
+		}
+	}()
 	_, err = io.Copy(io.Discard, os.Stdin)
 	return err
 }
@@ -112,7 +151,7 @@ const (
 	codeForget
 	codeKept       // returns the kept object
 	codeKeptAndDie // sends the kept object to another, oneway, and dies at once
-	codeNew        // returns a new service
+	codeNew        // returns a new service, or as many as it is told
 	codeWho        // returns the caller's pid, uid, gid and groups
 	codeRelay      // calls the first object with the others; returns the pids on the way
 	codeDie
@@ -144,7 +183,13 @@ func (s *service) handle(ctx context.Context, code binder.Code, data, reply *bin
 	case codeKeep, codeForget, codeKept, codeKeptAndDie:
 		s.keep(ctx, code, data, reply)
 	case codeNew:
-		reply.WriteObject(newService())
+		count := 1
+		if data.Remaining() > 0 {
+			count = int(data.ReadInt64())
+		}
+		for range count {
+			reply.WriteObject(newService())
+		}
 	case codeWho:
 		caller := binder.CallerOf(ctx)
 		reply.WriteInt64(int64(caller.PID))

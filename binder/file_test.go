@@ -107,6 +107,20 @@ func TestUnreadFilesAreClosed(t *testing.T) {
 	})
 }
 
+func TestFilesReadBeforeABadArgumentAreClosed(t *testing.T) {
+	remoteAndLocal(t, func(w *world, serve func(binder.Handler) binder.Object) {
+		read := make(chan *os.File, 1) // keeps the collector from closing it
+		obj := serve(func(_ context.Context, _ binder.Code, data, _ *binder.Parcel) error {
+			read <- data.ReadFile()
+			return data.EndArguments()
+		})
+		data := files(w.fileWith(""))
+		data.WriteString("one too many")
+		w.is(w.try(obj, 1, data), binder.ErrBadParcelable)
+		w.is(receive(w, read).Close(), os.ErrClosed)
+	})
+}
+
 // Large messages keep the way full, so descriptors and their frames wait apart.
 func TestQueuedOnewaysKeepTheirOwnFiles(t *testing.T) {
 	test := func(w *world, serve func(binder.Handler) binder.Object) {

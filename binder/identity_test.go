@@ -117,16 +117,47 @@ func TestKernelNamesAnotherUsersCalls(t *testing.T) {
 func TestPrivateContextRefusesAnotherUser(t *testing.T) {
 	user := asUser(t, 60001, 60001)
 	w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{})
-	refused := func(because string) {
-		if err := w.childCommand("plain", user).Run(); err == nil {
-			w.Fatal("another user took part")
-		}
-		w.awaitLog(because)
+	if err := w.childCommand("plain", user).Run(); err == nil {
+		w.Fatal("another user took part")
 	}
-	refused("permission denied")
+	w.awaitLog("is private to uid 0")
+
 	// Carelessly opened modes are not what makes a context shared.
 	w.ok(os.Chmod(w.dir, 0o755))
-	w.ok(os.Chmod(filepath.Join(w.dir, "peers"), 0o777))
-	refused("is private to uid 0")
-	equal(w, "objects received", w.lobby.Stats().Proxies, 0)
+	w.ok(os.Chmod(filepath.Join(w.dir, "peers"), 0o755))
+	heard, err := w.childCommand("knock:"+w.sockets()[0], user).Output()
+	w.ok(err)
+	equal(w, "what a stranger hears", string(heard), "")
+}
+
+// The squatter is another user when there can be one, and always this one too.
+func TestNobodyTakesOverADeadProcesssAddress(t *testing.T) {
+	for _, who := range []string{"the same user", "another user"} {
+		t.Run(who, func(t *testing.T) {
+			var victimUser, squatterUser *syscall.SysProcAttr
+			if who == "another user" {
+				victimUser, squatterUser = asUser(t, 60001, 60001), asUser(t, 60002, 60002)
+			}
+			w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{Shared: true})
+			holder, newcomer := w.join(), w.join()
+			victim := w.spawnCommand(holder, w.childCommand("plain", victimUser))
+			path := w.socketOf(victim.pid())
+			died := w.deathOf(victim)
+			victim.kill()
+			receive(w, died)
+			w.ok(os.Remove(path))
+
+			squatter := w.childCommand("squat:"+path, squatterUser)
+			input, err := squatter.StdinPipe()
+			w.ok(err)
+			squatter.Stdout = w.log
+			w.ok(squatter.Start())
+			w.awaitLog("squatting")
+			w.askLobby(holder, lobbyPut, objects(victim.Object)).Release()
+			w.is(objectIn(w.askLobby(newcomer, lobbyTake, nil)).Ping(w.ctx), binder.ErrDeadObject)
+			input.Close()
+			w.ok(squatter.Wait())
+			equal(w, "what the squatter heard", w.log.String(), "squatting")
+		})
+	}
 }

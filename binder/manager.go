@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 
 	"github.com/gobinder/gobinder/binder/internal/folder"
 	"github.com/gobinder/gobinder/binder/internal/wire"
@@ -14,22 +15,29 @@ import (
 // Package servicemanager is the usual way to call it.
 func (p *Process) Manager() (Object, error) {
 	address, err := p.folder.Manager()
-	if err == nil {
-		var root Object
-		if root, err = p.resolve(wire.Reference{Owner: address}); err != nil {
-			return nil, err
-		}
-		if proxy, remote := root.(*Proxy); !remote || proxy.ref.conn.alive() {
-			root.Retain()
-			root.unpin()
-			return root, nil
-		}
-		root.unpin()
-	} else if !errors.Is(err, folder.ErrGone) {
+	switch {
+	case p.lifetime.Err() != nil:
+		return nil, ErrClosed
+	case errors.Is(err, folder.ErrGone):
+		return nil, p.errNoManager()
+	case errors.Is(err, fs.ErrPermission):
+		return nil, fmt.Errorf("%w: %w", p.errNoManager(), err)
+	case err != nil:
 		return nil, err
 	}
-	return nil, fmt.Errorf("%w in %q", ErrNoManager, p.Dir())
+	root, err := p.resolve(wire.Reference{Owner: address})
+	if err != nil {
+		return nil, err
+	}
+	defer root.unpin()
+	if proxy, remote := root.(*Proxy); remote && !proxy.ref.conn.alive() {
+		return nil, p.errNoManager()
+	}
+	root.Retain()
+	return root, nil
 }
+
+func (p *Process) errNoManager() error { return fmt.Errorf("%w in %q", ErrNoManager, p.Dir()) }
 
 // WaitManager is [Process.Manager], but waits for a manager to start.
 func (p *Process) WaitManager(ctx context.Context) (root Object, err error) {

@@ -9,6 +9,7 @@ import (
 	"testing"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
 func (w *world) sockets() []string {
@@ -20,6 +21,17 @@ func (w *world) sockets() []string {
 		return err
 	}))
 	return found
+}
+
+func (w *world) socketOf(pid int) string {
+	w.Helper()
+	for _, path := range w.sockets() {
+		if address, _ := wire.ParseAddress(filepath.Base(path)); int(address.PID) == pid {
+			return path
+		}
+	}
+	w.Fatalf("pid %d has no socket", pid)
+	return ""
 }
 
 func TestContextHasOneManagerAtATime(t *testing.T) {

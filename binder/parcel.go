@@ -3,6 +3,7 @@ package binder
 import (
 	"errors"
 	"fmt"
+	"os"
 	"sync"
 
 	"github.com/gobinder/gobinder/binder/internal/buffer"
@@ -29,6 +30,7 @@ type Parcel struct {
 	store   *buffer.Buffer // behind data, unless that is inline or borrowed
 	objects []Object       // each pinned
 	files   []int          // descriptors, or fileTaken
+	given   []*os.File     // what ReadFile returned
 
 	offset   int
 	depth    int
@@ -69,7 +71,8 @@ func ParcelOf(data []byte) *Parcel {
 }
 
 // Release recycles the parcel, lets go of its objects and closes the files
-// that were not read. The parcel must not be used again. Release accepts nil.
+// that were not read. If the parcel has failed, it closes those that were read
+// too. The parcel must not be used again. Release accepts nil.
 func (p *Parcel) Release() {
 	if p == nil || p.released {
 		return
@@ -82,7 +85,7 @@ func (p *Parcel) Release() {
 		clear(p.data)
 	}
 	p.store.Release(p.wipe)
-	p.data, p.store, p.objects, p.files = nil, nil, nil, nil
+	p.data, p.store, p.objects, p.files, p.given = nil, nil, nil, nil, nil
 	p.descriptor, p.method, p.err = "", "", nil
 	p.wipe, p.released = false, true
 	p.rewind()
@@ -132,11 +135,9 @@ func (p *Parcel) EnforceInterface(descriptor string) error {
 // bytes are left over.
 func (p *Parcel) EndArguments() error {
 	switch {
-	case p.err == nil && p.Remaining() == 0:
-		return nil
-	case p.err == nil:
-		return Errorf(ErrBadParcelable, "%d bytes follow the last argument", p.Remaining())
-	case errors.Is(p.err, ErrUnexpectedNull):
+	case p.err == nil && p.Remaining() > 0:
+		p.err = Errorf(ErrBadParcelable, "%d bytes follow the last argument", p.Remaining())
+	case p.err != nil && errors.Is(p.err, ErrUnexpectedNull):
 		return Errorf(ErrNullPointer, "%s", textBeside(p.err, ErrUnexpectedNull))
 	}
 	return p.err

@@ -93,7 +93,9 @@ func (p *Parcel) ReadFile() *os.File {
 		return nil
 	}
 	p.files[index] = fileTaken
-	return os.NewFile(uintptr(fd), "binder file")
+	f := os.NewFile(uintptr(fd), "binder file")
+	p.given = append(p.given, f)
+	return f
 }
 
 func (p *Parcel) readIndex(kind Kind, tableSize int) (uint64, bool) {
@@ -108,6 +110,11 @@ func (p *Parcel) closeFiles() {
 	for _, fd := range p.files {
 		if fd != fileTaken {
 			unix.Close(fd)
+		}
+	}
+	if p.err != nil { // a decoder that gives up drops what it had read
+		for _, f := range p.given {
+			f.Close()
 		}
 	}
 }

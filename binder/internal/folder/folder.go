@@ -111,12 +111,16 @@ func (f Folder) createPeers() (uint32, error) {
 			return 0, fmt.Errorf("preparing the context folder: %w", err)
 		}
 	} else if !f.Shared() {
-		return 0, fmt.Errorf("context %q is private to uid %d, or its shared manager has not started: %w", f.Path, owner, fs.ErrPermission)
+		return 0, fmt.Errorf("context %q: %w", f.Path, errPrivate(owner))
 	}
 	if info, err := os.Lstat(peers); err != nil || !info.IsDir() || !trusted(ownerOf(info), owner) {
 		return 0, fmt.Errorf("%q is not a directory of the context's owner", peers)
 	}
 	return owner, nil
+}
+
+func errPrivate(owner uint32) error {
+	return fmt.Errorf("%w: the folder is private to uid %d until a shared manager starts", fs.ErrPermission, owner)
 }
 
 func trusted(uid, owner uint32) bool { return uid == owner || uid == 0 }

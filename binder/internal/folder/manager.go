@@ -95,10 +95,14 @@ func (s *Seat) Close() {
 	s.lock.Close()
 }
 
-// Manager returns the address of the last manager to announce itself, or ErrGone.
+// Manager returns the address of the last manager to announce itself. The error
+// is ErrGone if there is none, and fs.ErrPermission if there is none for this user.
 func (f Folder) Manager() (wire.Address, error) {
 	var target string
 	owner, err := f.Owner()
+	if err == nil && !trusted(self(), owner) && !f.Shared() {
+		err = errPrivate(owner)
+	}
 	if err == nil {
 		target, err = os.Readlink(f.join(managerName))
 	}
