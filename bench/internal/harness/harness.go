@@ -49,7 +49,7 @@ func (p *Plan) RunScenarios(ctx context.Context) ([]report.Result, error) {
 				sample, err := measure[load.Sample](ctx, trial{
 					plan: p, system: sys, role: roleClient, work: scenario.Name, repeat: repeat,
 					oneCore: scenario.OneCore, busy: scenario.Busy,
-				})
+				}, nil)
 				if err != nil {
 					return nil, err
 				}
@@ -85,9 +85,9 @@ func (p *Plan) RunProbes(ctx context.Context) ([]report.Cost, error) {
 			}
 			runs := make([][]probe.Figure, pr.Samples)
 			for repeat := range runs {
+				t := trial{plan: p, system: sys, role: roleProbe, work: pr.Name, repeat: repeat}
 				var err error
-				runs[repeat], err = measure[[]probe.Figure](ctx, trial{plan: p, system: sys, role: roleProbe, work: pr.Name, repeat: repeat})
-				if err != nil {
+				if runs[repeat], err = measure(ctx, t, pr.Watch); err != nil {
 					return nil, err
 				}
 			}

@@ -101,7 +101,7 @@ func (j job) call(ctx context.Context, sys system.System) error {
 	if err != nil {
 		return err
 	}
-	l := load.Load{Scenario: scenario, Client: client, PIDs: j.pids(), CallTimeout: j.Timing.CallTimeout}
+	l := load.Load{Scenario: scenario, Client: client, PIDs: append([]int{os.Getpid()}, j.Others...), CallTimeout: j.Timing.CallTimeout}
 	if _, err := l.Run(max(j.Timing.WarmUp, time.Microsecond)); err != nil {
 		return err
 	}
@@ -123,16 +123,18 @@ func (j job) probe(ctx context.Context) error {
 	}
 	var figures []probe.Figure
 	err = j.profiled(func() (err error) {
-		figures, err = p.Run(ctx, probe.Setting{Server: j.Others[len(j.Others)-1], PIDs: j.pids(), Duration: j.Timing.Duration})
+		figures, err = p.Run(ctx, probe.Setting{Server: j.Others[len(j.Others)-1], Duration: j.Timing.Duration})
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	return json.NewEncoder(os.Stdout).Encode(figures)
+	if err := json.NewEncoder(os.Stdout).Encode(figures); err != nil || p.Watch == nil {
+		return err
+	}
+	time.Sleep(time.Hour) // until the harness has watched, and stops us
+	return nil
 }
-
-func (j job) pids() []int { return append([]int{os.Getpid()}, j.Others...) }
 
 func (j job) profiled(work func() error) error {
 	if j.Profile == "" {

@@ -28,14 +28,19 @@ type trial struct {
 	children []*child.Process
 }
 
-// measure runs t and decodes what its client prints.
-func measure[Result any](ctx context.Context, t trial) (result Result, err error) {
+// measure runs t and decodes what its client prints, or has watch measure the
+// processes instead.
+func measure[Result any](ctx context.Context, t trial, watch func(pids []int) (Result, error)) (result Result, err error) {
 	timing := t.plan.Timing
 	ctx, cancel := context.WithTimeoutCause(ctx, time.Minute+timing.WarmUp+timing.Duration, errors.New("it hung"))
 	defer cancel()
-	line, err := t.run(ctx)
-	if err == nil {
-		err = json.Unmarshal(line, &result)
+	defer t.cleanUp()
+	switch err = t.run(ctx); {
+	case err != nil:
+	case watch != nil:
+		result, err = watch(t.pids())
+	default:
+		err = json.Unmarshal(t.children[len(t.children)-1].Line, &result)
 	}
 	if err != nil {
 		err = fmt.Errorf("%s with %s: %w", t.work, t.system.Name, err)
@@ -43,16 +48,22 @@ func measure[Result any](ctx context.Context, t trial) (result Result, err error
 	return result, err
 }
 
-func (t *trial) run(ctx context.Context) (line []byte, err error) {
+func (t *trial) pids() (pids []int) {
+	for _, p := range t.children {
+		pids = append(pids, p.PID())
+	}
+	return pids
+}
+
+// run starts the client last, and returns when that has printed its line.
+func (t *trial) run(ctx context.Context) error {
 	cores, err := child.Cores()
 	if err != nil {
-		return nil, err
+		return err
 	}
 	if t.dir, err = os.MkdirTemp("", "bench"); err != nil {
-		return nil, err
+		return err
 	}
-	defer t.cleanUp()
-
 	core := child.AnyCore
 	if t.oneCore {
 		core = cores[len(cores)-1]
@@ -66,20 +77,14 @@ func (t *trial) run(ctx context.Context) (line []byte, err error) {
 	if err == nil {
 		err = t.start(ctx, job{Role: roleServer, Profile: t.profile("server")}, core)
 	}
-	client := job{Role: t.role, Profile: t.profile("client")}
-	for _, p := range t.children {
-		client.Others = append(client.Others, p.PID())
-	}
+	client := job{Role: t.role, Profile: t.profile("client"), Others: t.pids()}
 	for i := 0; t.busy && i < len(cores) && err == nil; i++ {
 		err = t.start(ctx, job{Role: roleBusyLoop}, cores[i])
 	}
-	if err == nil {
-		err = t.start(ctx, client, core)
-	}
 	if err != nil {
-		return nil, err
+		return err
 	}
-	return t.children[len(t.children)-1].Line, nil
+	return t.start(ctx, client, core)
 }
 
 func (t *trial) start(ctx context.Context, j job, core int) error {

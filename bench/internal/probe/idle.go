@@ -12,24 +12,30 @@ import (
 	"github.com/gobinder/gobinder/bench/internal/echoaidl"
 	"github.com/gobinder/gobinder/bench/internal/load"
 	"github.com/gobinder/gobinder/bench/internal/system"
+	"github.com/gobinder/gobinder/binder"
 )
 
 // settle is how long a connection goes unused before it counts as idle.
 const settle = 1500 * time.Millisecond
 
-// idleCPU watches the client, the server and the manager for a second. The
-// figure includes this probe's own falling asleep and waking.
-func idleCPU(ctx context.Context, s Setting) ([]Figure, error) {
+// fallIdle leaves a connection that has been busy open, and unused.
+func fallIdle(ctx context.Context, _ Setting) ([]Figure, error) {
 	echo, err := joinBusy(ctx)
 	if err != nil {
 		return nil, err
 	}
+	// A link keeps the proxy from being collected.
+	_, err = echo.AsBinder().LinkToDeath(binder.DeathFunc(func(binder.Object) {}))
+	return nil, err
+}
+
+// idleCPU watches the client, the server and the manager for a second.
+func idleCPU(pids []int) ([]Figure, error) {
 	time.Sleep(settle)
-	before, errBefore := child.CPUTime(s.PIDs...)
+	before, errBefore := child.CPUTime(pids...)
 	time.Sleep(time.Second)
-	after, errAfter := child.CPUTime(s.PIDs...)
-	return []Figure{{IdleCPU, load.Microseconds(after - before), "µs a second"}},
-		errors.Join(errBefore, errAfter, addMany(ctx, echo, 1))
+	after, errAfter := child.CPUTime(pids...)
+	return []Figure{{IdleCPU, load.Microseconds(after - before), "µs a second"}}, errors.Join(errBefore, errAfter)
 }
 
 // idleMemory opens many connections, and divides among them the growth of both

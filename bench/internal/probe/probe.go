@@ -26,9 +26,7 @@ const (
 
 // Setting is what a probe runs against.
 type Setting struct {
-	Server int
-	// PIDs are the client's, the server's and the manager's.
-	PIDs     []int
+	Server   int
 	Duration time.Duration
 }
 
@@ -37,16 +35,19 @@ type Probe struct {
 	Name string
 	// Samples is the number of runs of which the median is taken.
 	Samples int
-	Run     func(ctx context.Context, s Setting) ([]Figure, error)
+	// Run runs in the client.
+	Run func(ctx context.Context, s Setting) ([]Figure, error)
+	// Watch, if set, then measures the live processes from outside.
+	Watch func(pids []int) ([]Figure, error)
 }
 
 // All lists the probes.
 var All = []Probe{
-	{"allocations", 1, allocations},
-	{"idle", 1, idleCPU},
-	{"memory", 1, idleMemory},
-	{"death", 21, deathNotice},
-	{"lookups", 3, lookups},
+	{Name: "allocations", Samples: 1, Run: allocations},
+	{Name: "idle", Samples: 1, Run: fallIdle, Watch: idleCPU},
+	{Name: "memory", Samples: 1, Run: idleMemory},
+	{Name: "death", Samples: 21, Run: deathNotice},
+	{Name: "lookups", Samples: 3, Run: lookups},
 }
 
 // Named returns the probe with that name.

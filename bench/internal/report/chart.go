@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"html"
 	"io"
+	"slices"
 	"strings"
 
 	"github.com/gobinder/gobinder/bench/internal/load"
@@ -14,7 +15,7 @@ import (
 // The chart's geometry, in pixels.
 const (
 	margin     = 16
-	panelWidth = 440
+	panelWidth = 460
 	labelWidth = 112
 	barWidth   = 240
 	rowHeight  = 18
@@ -67,15 +68,28 @@ func drawPanel(svg *strings.Builder, scenario load.Scenario, rows []Result) {
 	}
 	fmt.Fprintf(svg, `<text y="14" font-size="14" font-weight="bold">%s: %s</text>`+"\n", scenario.Name, scenario.Summary)
 	fmt.Fprintf(svg, `<text y="31" fill="#59636e">%s; %s is better</text>`+"\n", m.name, better)
-	largest := 0.0
-	for _, row := range rows {
-		largest = max(largest, m.of(row))
-	}
+	full := fullScale(rows, m)
 	for i, row := range rows {
-		y, length := titleSpace+i*rowHeight, max(barWidth*m.of(row)/largest, 1)
+		y, label := titleSpace+i*rowHeight, number(m.of(row))
+		if m.of(row) > full {
+			label += " (cut off)"
+		}
 		fmt.Fprintf(svg, `<text x="%d" y="%d" text-anchor="end">%s</text>`, labelWidth-8, y+11, html.EscapeString(row.System))
-		drawBar(svg, y, length, roleOf(row), number(m.of(row)))
+		drawBar(svg, y, max(barWidth*min(m.of(row)/full, 1), 1), roleOf(row), label)
 	}
+}
+
+// fullScale is the largest value, unless that would flatten all the other bars.
+func fullScale(rows []Result, m metric) float64 {
+	var values []float64
+	for _, row := range rows {
+		values = append(values, m.of(row))
+	}
+	slices.Sort(values)
+	if n := len(values); n > 2 && values[n-1] > 10*values[n-2] {
+		return 1.25 * values[n-2]
+	}
+	return slices.Max(values)
 }
 
 func drawKey(svg *strings.Builder) {

@@ -50,13 +50,12 @@ var targets = []target{
 	{scenario: "large", system: system.Gobinder, metric: p50, times: 3},
 }
 
-// ceilings are the targets for costs. Allocations have a hundredth of slack
-// for the runtime's own timers. Idle CPU cannot read zero, because the probe
-// must wake to read it; the ceiling is a two-thousandth of a core.
+// ceilings are the targets for costs. Allocations have a hundredth of slack, for
+// the calls that read the server's count.
 var ceilings = map[string]float64{
 	probe.ClientAllocations: 2.01,
 	probe.ServerAllocations: 2.01,
-	probe.IdleCPU:           500,
+	probe.IdleCPU:           0,
 	probe.NeverBusyMemory:   128,
 	probe.OnceBusyMemory:    128,
 }

@@ -55,6 +55,8 @@ func dialDBus(_ context.Context, dir string) (Client, error) {
 	return dbusClient{conn.Object(busName, busPath)}, nil
 }
 
+// dbusClient is slow with large payloads: godbus encodes a byte array one
+// element at a time.
 type dbusClient struct{ object dbus.BusObject }
 
 func (c dbusClient) Echo(ctx context.Context, payload, _ []byte) (reply []byte, err error) {
