@@ -40,10 +40,16 @@ type Timeouts struct {
 	PIN time.Duration
 }
 
+// A Registry is the part of servicemanager.Client that finds the daemon.
+type Registry interface {
+	Check(ctx context.Context, name string) (binder.Object, error)
+	Wait(ctx context.Context, name string) (binder.Object, error)
+}
+
 // A Daemon is whichever fingerprintd is running. The registry is asked only when that changes, so
 // a registry that is dead or stopped does no harm in between.
 type Daemon struct {
-	registry *servicemanager.Client
+	registry Registry
 	timeouts Timeouts
 
 	mu    sync.Mutex
@@ -51,7 +57,7 @@ type Daemon struct {
 }
 
 // NewDaemon returns the fingerprintd of the registry's context.
-func NewDaemon(registry *servicemanager.Client, t Timeouts) *Daemon {
+func NewDaemon(registry Registry, t Timeouts) *Daemon {
 	return &Daemon{registry: registry, timeouts: t}
 }
 

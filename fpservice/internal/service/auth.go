@@ -3,11 +3,9 @@ package service
 import (
 	"context"
 
-	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/internal/access"
 	"github.com/gobinder/gobinder/fpservice/internal/prompt"
-	"github.com/gobinder/gobinder/fpservice/internal/sensor"
 	"github.com/gobinder/gobinder/fpservice/internal/wire"
 )
 
@@ -35,23 +33,23 @@ func (s authService) CanAuthenticate(ctx context.Context, userID, authenticators
 }
 
 func (s authService) Authenticate(ctx context.Context, userID int32, info *wire.PromptInfo, to wire.IBiometricPromptReceiverProxy) error {
-	user, err := access.Prompt.User(ctx, userID)
-	if err == nil && info != nil {
-		err = checkPrompt(*info)
-	}
+	job, app, err := s.admit(ctx, access.Prompt, userID, to, func(int32) error { return checkPrompt(info) })
 	if err != nil {
-		to.AsBinder().Release()
 		return err
 	}
-	p := &livePrompt{service: s.Service, app: s.peers.Open(ctx, to), to: to}
-	p.job = sensor.Job{User: user, Caller: binder.CallerOf(ctx), Attentive: s.seat.Attention(ctx, user)}
+	job.Attentive = s.seat.Attention(ctx, job.User)
+	p := &livePrompt{service: s.Service, job: job, app: app, to: to}
 	if err := s.show(ctx, p, info); err != nil {
 		p.Finish(prompt.Outcome{Err: err})
 	}
 	return nil
 }
 
-func checkPrompt(info wire.PromptInfo) error {
+// checkPrompt lets null pass, because that is answered through the receiver.
+func checkPrompt(info *wire.PromptInfo) error {
+	if info == nil {
+		return nil
+	}
 	i := prompt.Info{
 		Title: info.Title, Subtitle: info.Subtitle, Description: info.Description, NegativeButton: info.NegativeButtonText,
 		Authenticators: prompt.Authenticators(info.Authenticators), OperationID: info.OperationID,

@@ -70,7 +70,7 @@ func (s fingerprintService) GetEnrolledFingerprints(ctx context.Context, userID 
 		return nil, err
 	}
 	list, err := s.sensor.Prints.List(user)
-	return fingerprints(list), raise(err)
+	return wirePrints(list), raise(err)
 }
 
 func (s fingerprintService) GetAuthenticatorID(ctx context.Context, userID int32) (int64, error) {
@@ -132,14 +132,14 @@ func (s fingerprintService) SwitchUser(ctx context.Context, user int32) error {
 	return nil
 }
 
-func fingerprint(p prints.Print) wire.Fingerprint {
+func wirePrint(p prints.Print) wire.Fingerprint {
 	return wire.Fingerprint{ID: p.ID, Name: p.Name, Problem: detail(p.Problem)}
 }
 
-func fingerprints(list prints.List) []wire.Fingerprint {
+func wirePrints(list prints.List) []wire.Fingerprint {
 	out := make([]wire.Fingerprint, len(list))
 	for i, p := range list {
-		out[i] = fingerprint(p)
+		out[i] = wirePrint(p)
 	}
 	return out
 }

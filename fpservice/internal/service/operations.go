@@ -44,7 +44,7 @@ func (s fingerprintService) Authenticate(ctx context.Context, userID int32, oper
 			token = s.shareToken(r.User, operationID, m.Token, false)
 		}
 		if mayKnowFinger {
-			finger = new(fingerprint(m.Print))
+			finger = new(wirePrint(m.Print))
 		}
 		r.finish(err, func(ctx context.Context) error { return to.OnAuthenticationSucceeded(ctx, finger, token) })
 	})), nil
@@ -87,7 +87,7 @@ func (s fingerprintService) EnrollWithPin(ctx context.Context, userID int32, pin
 func (s fingerprintService) enroll(r *request, e sensor.Enrollment, secret []byte) int64 {
 	op, refusal := s.sensor.Enroll(r.Job, e, func(p prints.Print, err error) {
 		clear(secret)
-		r.finish(err, func(ctx context.Context) error { return r.to.OnEnrolled(ctx, fingerprint(p)) })
+		r.finish(err, func(ctx context.Context) error { return r.to.OnEnrolled(ctx, wirePrint(p)) })
 	})
 	if refusal != nil {
 		clear(secret)
@@ -166,6 +166,6 @@ func (s fingerprintService) RemoveAll(ctx context.Context, userID int32, to rece
 
 func (s fingerprintService) remove(r *request, which sensor.Removal) {
 	r.track(s.sensor.Remove(r.Job, which, func(gone prints.List, err error) {
-		r.finish(err, func(ctx context.Context) error { return r.to.OnRemoved(ctx, fingerprints(gone)) })
+		r.finish(err, func(ctx context.Context) error { return r.to.OnRemoved(ctx, wirePrints(gone)) })
 	}))
 }

@@ -25,17 +25,29 @@ type request struct {
 // accept checks the caller against the rule, and then the request against check, if there is one.
 // From then on the request must be finished.
 func (s *Service) accept(ctx context.Context, rule access.Rule, userID int32, to wire.IFingerprintServiceReceiverProxy, check func(user int32) error) (*request, error) {
+	job, app, err := s.admit(ctx, rule, userID, to, check)
+	if err != nil {
+		return nil, err
+	}
+	r := &request{Job: job, peer: app, to: to}
+	r.Progress = r
+	return r, nil
+}
+
+// admit is accept for any kind of receiver. It takes over the hold on it.
+func (s *Service) admit(ctx context.Context, rule access.Rule, userID int32, to binder.Interface, check func(user int32) error) (sensor.Job, *peer.Peer, error) {
 	user, err := rule.User(ctx, userID)
 	if err == nil && check != nil {
 		err = check(user)
 	}
+	if err == nil && s.closing.Load() { // a callback might not get out any more
+		err = raise(scheduler.ErrClosed)
+	}
 	if err != nil {
 		to.AsBinder().Release()
-		return nil, err
+		return sensor.Job{}, nil, err
 	}
-	r := &request{peer: s.peers.Open(ctx, to), to: to}
-	r.Job = sensor.Job{User: user, Caller: binder.CallerOf(ctx), Token: to.AsBinder(), Progress: r}
-	return r, nil
+	return sensor.Job{User: user, Caller: binder.CallerOf(ctx), Token: to.AsBinder()}, s.peers.Open(ctx, to), nil
 }
 
 // track takes what the sensor said to a request: a refusal finishes it, and an operation is

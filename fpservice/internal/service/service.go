@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"os"
+	"sync/atomic"
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
@@ -44,6 +45,7 @@ type Service struct {
 	lockouts *lockout.Tracker
 	sensor   *sensor.Sensor // nil if the feature is off
 	prompts  promptSlot
+	closing  atomic.Bool
 
 	peers            *peer.Group
 	watchers         *watchers
@@ -107,6 +109,7 @@ func (s *Service) add(ctx context.Context, name string, stub binder.Interface) e
 
 // Close gives every request its final callback, and lets go of everything.
 func (s *Service) Close() {
+	s.closing.Store(true)
 	s.prompts.close()
 	if s.sensor != nil {
 		s.sensor.Close()

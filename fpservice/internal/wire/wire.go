@@ -6,6 +6,7 @@ package wire
 
 import (
 	"errors"
+	"strings"
 	"time"
 
 	"github.com/gobinder/gobinder/fpservice/codes"
@@ -20,7 +21,8 @@ func FailureOf(err error) Failure {
 	if !errors.As(err, &e) && !errors.As(err, &e.Code) {
 		e.Detail = err.Error()
 	}
-	return Failure{Code: ErrorCode(e.Code), Detail: e.Detail, RetryAfterMillis: Millis(e.RetryAfter)}
+	// A path need not be UTF-8, and a string that is not would cost the app its final callback.
+	return Failure{Code: ErrorCode(e.Code), Detail: strings.ToValidUTF8(e.Detail, "\ufffd"), RetryAfterMillis: Millis(e.RetryAfter)}
 }
 
 // Err returns the failure as a *codes.Error, or nil for no failure.
