@@ -15,7 +15,7 @@ import (
 type Touch struct {
 	// Label names the finger.
 	Label string
-	// Image shows it, with sides of 32 to 2000 pixels and no padding between rows.
+	// Image shows it, with sides of 32 to 1024 pixels and no padding between rows.
 	Image *image.Gray
 }
 

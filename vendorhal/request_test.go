@@ -56,7 +56,7 @@ func TestEnrolmentTimesOutButAuthenticationWaits(t *testing.T) {
 		f.startEnroll(halwire.EnrollRequest{ID: 1, Timeout: time.Minute})
 		time.Sleep(time.Minute - 1)
 		f.expect()
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		f.expect(failed(1, ErrTimeout))
 
 		f.authenticate(2)
@@ -93,7 +93,7 @@ func TestSensorThatIgnoresCancellation(t *testing.T) {
 			f.ok(f.Cancel(request, nil))
 			time.Sleep(stuckAfter - 1)
 			f.ok(f.Ping(halwire.None{}, nil))
-			time.Sleep(1)
+			time.Sleep(time.Nanosecond)
 			if f.Ping(halwire.None{}, nil) == nil {
 				f.Error("the HAL does not report itself hung")
 			}

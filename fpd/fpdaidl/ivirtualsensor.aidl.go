@@ -21,7 +21,7 @@ import (
 type IVirtualSensor interface {
 	// Presents the finger with this label: 1 to 256 bytes of UTF-8.
 	Touch(ctx context.Context, label string) error
-	// Presents an image: 8-bit grey, row by row, with sides of 32 to 2000 pixels.
+	// Presents an image: 8-bit grey, row by row, with sides of 32 to 1024 pixels.
 	TouchImage(ctx context.Context, width int32, height int32, pixels []byte) error
 	// Presents a poor touch, reported with this acquired code. 1000+n is vendor code n.
 	TouchPoorly(ctx context.Context, acquiredCode int32) error

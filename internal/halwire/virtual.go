@@ -10,7 +10,8 @@ import (
 const (
 	MaxLabel     = 256
 	MinImageSide = 32
-	MaxImageSide = 2000
+	// MaxImageSide is two inches at 500 dpi. libfprint takes minutes over noise twice as wide.
+	MaxImageSide = 1024
 )
 
 // TouchKind says which fields of a Touch are set.

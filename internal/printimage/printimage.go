@@ -21,7 +21,7 @@ import (
 )
 
 // MaxFileSize holds the largest image allowed, at 16 bits for each of four channels.
-const MaxFileSize = 40 << 20
+const MaxFileSize = 16 << 20
 
 // Load reads a PNG, JPEG, TIFF, BMP or PGM file, grey or colour, and returns it as 8-bit grey
 // with no padding between rows, so that Pix can go to IVirtualSensor.TouchImage as it is. The

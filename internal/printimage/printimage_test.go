@@ -40,7 +40,7 @@ func samples() (*image.Gray, map[string][]byte) {
 	files := map[string][]byte{
 		"pgm":        append([]byte("P5\n# comment\n40 32\n255\n"), grey.Pix...),
 		"16-bit pgm": append([]byte("P5 40 32 65535 "), deep.Pix...),
-		"plain pgm":  []byte("P2\r\n40 32 # size\r\n255\r\n" + strings.Trim(fmt.Sprint(grey.Pix), "[]")),
+		"plain pgm":  []byte("P2\r\n40 32 # size\r\n255\r\n" + strings.Trim(fmt.Sprintf("%d", grey.Pix), "[]")),
 		"16-bit png": encoded(deep, png.Encode),
 	}
 	for kind, img := range map[string]image.Image{"grey": grey, "colour": colour} {
@@ -98,7 +98,7 @@ func TestBadFilesAreNamedWithTheCause(t *testing.T) {
 		{"", "not a PNG, JPEG, TIFF, BMP or PGM image"},
 		{"Please scan my finger", "not a PNG"},
 		{string(bomb), "too large at 100000x100000"},
-		{"P5 2001 32 255 ", "too large at 2001x32"},
+		{"P5 1025 32 255 ", "too large at 1025x32"},
 		{"P5 32 31 255 ", "too small at 32x31"},
 		{"P5 32 32 0 ", "largest value is 0"},
 		{"P5 99999999999999999999 32 255 ", "malformed or too large"},
@@ -109,7 +109,7 @@ func TestBadFilesAreNamedWithTheCause(t *testing.T) {
 			t.Errorf("%q gave %v, want %q", c.content, err, c.want)
 		}
 	}
-	if _, err := Load("/dev/zero"); err == nil || !strings.Contains(err.Error(), "40 MiB") {
+	if _, err := Load("/dev/zero"); err == nil || !strings.Contains(err.Error(), "16 MiB") {
 		t.Errorf("an endless file gave %v", err)
 	}
 }

@@ -90,7 +90,7 @@ func TestOddImagesNeverMatchOrBreakTheSensor(t *testing.T) {
 	check(err)
 	const least, most = halwire.MinImageSide, halwire.MaxImageSide
 	noise := rand.NewChaCha8([32]byte{})
-	for _, size := range []image.Point{{least, least}, {least, most}, {most, least}, {33, 47}, {400, 400}} {
+	for _, size := range []image.Point{{least, least}, {least, most}, {most, least}, {33, 47}, {200, 200}} {
 		blank, noisy := image.NewGray(image.Rectangle{Max: size}), image.NewGray(image.Rectangle{Max: size})
 		_, err := noise.Read(noisy.Pix)
 		check(err)

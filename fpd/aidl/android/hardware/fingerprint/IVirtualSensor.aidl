@@ -19,7 +19,7 @@ interface IVirtualSensor {
     /** Presents the finger with this label: 1 to 256 bytes of UTF-8. */
     void touch(String label);
 
-    /** Presents an image: 8-bit grey, row by row, with sides of 32 to 2000 pixels. */
+    /** Presents an image: 8-bit grey, row by row, with sides of 32 to 1024 pixels. */
     void touchImage(int width, int height, in byte[] pixels);
 
     /** Presents a poor touch, reported with this acquired code. 1000+n is vendor code n. */
