@@ -26,8 +26,9 @@ const closeTimeout = time.Second
 // [binder.ErrNoManager]. The other methods wait for one, under their context.
 // After Close, they fail with [binder.ErrClosed].
 type Client struct {
-	process *binder.Process
-	log     *slog.Logger
+	process    *binder.Process
+	log        *slog.Logger
+	getTimeout time.Duration
 
 	// Close ends open first, and calls once the manager has been told.
 	open, calls       context.Context
@@ -55,7 +56,7 @@ func WithLogger(log *slog.Logger) ClientOption {
 // NewClient returns a client for the context of p. It lasts until it or p is closed.
 func NewClient(p *binder.Process, options ...ClientOption) *Client {
 	c := &Client{
-		process: p, log: slog.Default(), names: map[string]*standingRequest{},
+		process: p, log: slog.Default(), getTimeout: defaultGetTimeout, names: map[string]*standingRequest{},
 		managerTurn: semaphore.NewWeighted(1), namesTurn: semaphore.NewWeighted(1),
 	}
 	c.calls, c.endCalls = lifetimeOf(p)

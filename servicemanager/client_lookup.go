@@ -14,8 +14,7 @@ import (
 var ErrNotFound = errors.New("no such service")
 
 const (
-	// getTimeout is how long Get waits for a service to appear.
-	getTimeout = 5 * time.Second
+	defaultGetTimeout = 5 * time.Second
 	// probeTimeout is how long a lookup waits for a stopped service before it takes it for alive.
 	probeTimeout = 100 * time.Millisecond
 )
@@ -31,7 +30,7 @@ func (c *Client) Check(ctx context.Context, name string) (binder.Object, error) 
 func (c *Client) Get(ctx context.Context, name string) (binder.Object, error) {
 	service, err := c.check(ctx, name)
 	if errors.Is(err, ErrNotFound) {
-		limited, cancel := context.WithTimeout(ctx, getTimeout)
+		limited, cancel := context.WithTimeout(ctx, c.getTimeout)
 		defer cancel()
 		service, err = c.waitFor(limited, name)
 		if errors.Is(err, binder.ErrSecurity) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"net/rpc"
 	"os"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -120,5 +121,11 @@ func (c *control) Audit(gone []int, held *int) error {
 	for _, pid := range gone {
 		c.process.Disconnect(pid)
 	}
+	eventually(leakPatience, func() bool {
+		if *held = c.process.Stats().DeadProxies; *held > 0 {
+			runtime.GC()
+		}
+		return *held == 0
+	})
 	return nil
 }

@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"syscall"
+
+	"github.com/gobinder/gobinder/binder"
 )
 
 // namedFolder returns the context's absolute path, or "" for the default. The
@@ -34,4 +36,13 @@ func provideFolder(dir string, manager *syscall.Credential) error {
 		return err
 	}
 	return os.Lchown(dir, int(manager.Uid), int(manager.Gid))
+}
+
+// sweep removes the sockets that killed daemons left, as every process does on leaving.
+func sweep(dir string) error {
+	p, err := binder.Join(binder.WithDir(dir))
+	if err != nil {
+		return err
+	}
+	return p.Close()
 }

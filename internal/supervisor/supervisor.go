@@ -198,5 +198,5 @@ func (s *Supervisor) stopAll() error {
 		<-u.done
 		errs = append(errs, u.err)
 	}
-	return errors.Join(errs...)
+	return errors.Join(append(errs, sweep(s.config.Dir))...)
 }

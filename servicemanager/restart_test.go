@@ -1,0 +1,149 @@
+package servicemanager_test
+
+import (
+	"context"
+	"errors"
+	"testing"
+
+	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/binder/bindertest"
+	"github.com/gobinder/gobinder/servicemanager"
+)
+
+func TestNamesAndWatchesComeBackAfterARestart(t *testing.T) {
+	r := newRig(t)
+	held := r.Start("guarded").Object()
+	objects, _ := r.subscribe("later")
+	events := r.watch()
+
+	for range 3 {
+		r.Manager().Kill()
+		_, err := held.Transact(r.ctx, binder.FirstCall, nil, 0)
+		r.ok(err)
+		r.Manager().Restart()
+		if found, err := r.Wait(r.ctx, "guarded"); found != held {
+			t.Fatalf("found %v, %v", found, err)
+		}
+	}
+	objects.expect(r.add("later"))
+	events.skipTo("added later")
+}
+
+func TestWithNoManagerLookupsFailAndWaitsCanBeCancelled(t *testing.T) {
+	r := newRig(t)
+	r.Manager().Kill()
+	_, err := r.Check(r.ctx, "camera")
+	r.fails(err, binder.ErrNoManager)
+	_, err = r.Get(r.ctx, "camera")
+	r.fails(err, binder.ErrNoManager)
+	_, err = r.List(r.ctx)
+	r.fails(err, binder.ErrNoManager)
+	_, err = r.Watch(r.ctx, func(servicemanager.Event) {})
+	r.fails(err, binder.ErrNoManager)
+
+	ctx, cancel := context.WithCancel(r.ctx)
+	results := newInbox[error](t)
+	go func() { results.put(r.Add(ctx, "camera", token())) }()
+	go func() { _, err := r.Wait(ctx, "camera"); results.put(err) }()
+	cancel()
+	r.fails(results.next(), context.Canceled)
+	r.fails(results.next(), context.Canceled)
+}
+
+func TestWaitAndAddOutlastTheManagersAbsence(t *testing.T) {
+	r := newRig(t)
+	demand := r.watchDemand("camera")
+	service, found := token(), newInbox[binder.Object](t)
+	go func() { got, _ := r.Wait(r.ctx, "camera"); found.put(got) }()
+	demand.expect(false, true)
+
+	r.Manager().Kill()
+	added := newInbox[error](t)
+	go func() { added.put(r.Add(r.ctx, "camera", service)) }()
+	r.Manager().Restart()
+	added.expect(nil)
+	found.expect(service)
+}
+
+func TestAddIsRepeatedIfTheManagerDiesBeforeItsReply(t *testing.T) {
+	r := newRig(t)
+	r.Manager().Inject(bindertest.Fault{Method: "addService", At: bindertest.BeforeReply, Do: bindertest.Die})
+	service, added := token(), newInbox[error](t)
+	go func() { added.put(r.Add(r.ctx, "camera", service)) }()
+	r.Manager().Wait()
+	r.Manager().Restart()
+	added.expect(nil)
+	r.expectBound("camera", service)
+}
+
+func TestAbandonedAddIsWithdrawn(t *testing.T) {
+	r := newRig(t)
+	events := r.watch()
+	held := r.Manager().Inject(bindertest.Fault{Method: "addService", At: bindertest.BeforeReply, Do: bindertest.Hold})
+	ctx, cancel := context.WithCancel(r.ctx)
+	added := newInbox[error](t)
+	go func() { added.put(r.Add(ctx, "camera", token())) }()
+	held.Wait()
+	cancel()
+	r.fails(added.next(), context.Canceled)
+	events.expect("added camera", "removed camera")
+}
+
+func TestReplacedServiceDoesNotWinItsNameBack(t *testing.T) {
+	r := newRig(t)
+	replaced := r.agent(sameUser, "add camera: ok")
+	successor := r.add("camera")
+	replaced.Pause()
+	r.Manager().Restart()
+	_, err := r.Wait(r.ctx, "camera")
+	r.ok(err)
+
+	restored := r.Manager().Inject(bindertest.Fault{Method: "restoreService", At: bindertest.BeforeReply})
+	replaced.Resume()
+	restored.Wait()
+	r.expectBound("camera", successor)
+}
+
+func TestRemovedNameIsNotRestored(t *testing.T) {
+	r := newRig(t)
+	r.add("removed")
+	r.add("witness")
+	r.Manager().Kill()
+	r.ok(r.Remove(r.ctx, "removed"))
+	r.Manager().Restart()
+	_, err := r.Wait(r.ctx, "witness")
+	r.ok(err)
+	r.expectBound("removed", nil)
+}
+
+func TestNameComesBackAfterACutConnection(t *testing.T) {
+	r := newRig(t)
+	service := r.add("camera")
+	r.Manager().Cut()
+	if found, err := r.Wait(r.ctx, "camera"); found != service {
+		t.Errorf("found %v, %v", found, err)
+	}
+}
+
+func TestWaitPassesOverAServiceWhoseDeathTheManagerHasNotSeen(t *testing.T) {
+	r := newRig(t)
+	child := r.Start("guarded")
+	held := r.Manager().Inject(bindertest.Fault{Method: "checkService", At: bindertest.BeforeReply, Do: bindertest.Hold})
+	found := newInbox[binder.Object](t)
+	go func() { got, _ := r.Wait(r.ctx, "guarded"); found.put(got) }()
+	held.Wait()
+	child.Restart()
+	held.Release()
+	found.expect(child.Object())
+}
+
+func TestSecondManagerIsRefused(t *testing.T) {
+	r := newRig(t)
+	process, _ := r.join()
+	if err := servicemanager.Serve(process, servicemanager.Config{}); !errors.Is(err, binder.ErrManagerRunning) {
+		t.Fatalf("got %v", err)
+	}
+	r.Manager().Kill() // its socket stays
+	r.ok(servicemanager.Serve(process, servicemanager.Config{}))
+	r.expectBound("camera", r.add("camera"))
+}
