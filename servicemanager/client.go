@@ -16,8 +16,12 @@ import (
 
 var errClosed = fmt.Errorf("the registry client or its %w", binder.ErrClosed)
 
-// closeTimeout is how long Close waits for a manager that does not answer.
-const closeTimeout = time.Second
+const (
+	// closeTimeout is how long Close waits for a manager that does not answer.
+	closeTimeout = time.Second
+	// hastyRetries bounds the repeats of a request that does not wait for a manager. They take half a second.
+	hastyRetries = 9
+)
 
 // A Client uses the registry of one context, and is safe for concurrent use.
 // Its names and subscriptions are restored whenever a new manager starts.
@@ -81,14 +85,17 @@ func (c *Client) Close() {
 // A request is a call to the manager.
 type request func(context.Context, wire.IServiceManager) error
 
-// A reach finds the manager; it is either [Client.present] or [Client.await].
-type reach func(context.Context) (binder.Object, error)
+// A patience says what a request does while there is no manager.
+type patience bool
 
-func (c *Client) present(context.Context) (binder.Object, error) { return c.process.Manager() }
+const (
+	failAtOnce   patience = false
+	awaitManager patience = true
+)
 
-func (c *Client) await(ctx context.Context) (binder.Object, error) {
+func (c *Client) findManager(ctx context.Context, patient patience) (binder.Object, error) {
 	manager, err := c.process.Manager()
-	if !errors.Is(err, binder.ErrNoManager) {
+	if patient == failAtOnce || !errors.Is(err, binder.ErrNoManager) {
 		return manager, err
 	}
 	// A restart is quick, so only a long absence is worth a line.
@@ -107,27 +114,49 @@ func (c *Client) waitManager(ctx context.Context) (binder.Object, error) {
 
 // ask makes a request, again if the manager dies under it. It returns the
 // manager that accepted, for the caller to release.
-func (c *Client) ask(ctx context.Context, find reach, call request) (binder.Object, error) {
+func (c *Client) ask(ctx context.Context, patient patience, call request) (binder.Object, error) {
 	ctx, cancel := c.whileOpen(ctx)
 	defer cancel()
-	for c.open.Err() == nil {
-		manager, err := find(ctx)
-		if err == nil {
-			c.stayConnected(manager)
-			if err = call(ctx, wire.NewIServiceManagerProxy(manager)); err == nil {
-				return manager, nil
-			}
-			died := !manager.IsAlive()
-			manager.Release()
-			if died && ctx.Err() == nil {
-				continue
-			}
-		}
-		if c.open.Err() == nil {
+	for failures := 0; c.open.Err() == nil; failures++ {
+		manager, err := c.attempt(ctx, patient, call)
+		switch {
+		case err == nil:
+			return manager, nil
+		case c.open.Err() != nil:
+		case !errors.Is(err, binder.ErrDeadObject):
 			return nil, err
+		case patient == failAtOnce && failures == hastyRetries:
+			return nil, fmt.Errorf("the service manager is stopping, or keeps dropping the connection: %w", err)
+		case !backOff(ctx, failures) && c.open.Err() == nil:
+			return nil, ctx.Err()
 		}
 	}
 	return nil, errClosed
+}
+
+func (c *Client) attempt(ctx context.Context, patient patience, call request) (binder.Object, error) {
+	manager, err := c.findManager(ctx, patient)
+	if err != nil {
+		return nil, err
+	}
+	c.stayConnected(manager)
+	if err := call(ctx, wire.NewIServiceManagerProxy(manager)); err != nil {
+		manager.Release()
+		return nil, err
+	}
+	return manager, nil
+}
+
+// backOff spaces out attempts on a manager that is there but does not serve us.
+// The first retry is immediate. It reports false if ctx has ended.
+func backOff(ctx context.Context, failures int) bool {
+	if failures > 0 {
+		select {
+		case <-time.After(min(time.Millisecond<<min(failures, 10), time.Second)):
+		case <-ctx.Done():
+		}
+	}
+	return ctx.Err() == nil
 }
 
 // stayConnected spares each request a new connection, by a link that lasts as long as the manager.
@@ -142,7 +171,7 @@ func (c *Client) stayConnected(manager binder.Object) {
 
 // askOnce is ask for a request that leaves nothing with the manager.
 func (c *Client) askOnce(ctx context.Context, call request) error {
-	manager, err := c.ask(ctx, c.present, call)
+	manager, err := c.ask(ctx, failAtOnce, call)
 	release(manager)
 	return err
 }

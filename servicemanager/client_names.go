@@ -74,7 +74,7 @@ func (c *Client) add(ctx context.Context, name string, service binder.Interface,
 		}
 		return m.RemoveService(ctx, name, object)
 	}
-	if err := c.stand(ctx, c.await, s); err != nil {
+	if err := c.stand(ctx, awaitManager, s); err != nil {
 		return err
 	}
 	if old != nil {

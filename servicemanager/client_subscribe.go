@@ -23,9 +23,9 @@ func (s *Subscription) Close() {
 }
 
 // listen makes a subscription stand. Restoring it is the same as establishing it.
-func (c *Client) listen(ctx context.Context, find reach, s *Subscription) (*Subscription, error) {
+func (c *Client) listen(ctx context.Context, patient patience, s *Subscription) (*Subscription, error) {
 	s.restore = s.establish
-	if err := c.stand(ctx, find, &s.standingRequest); err != nil {
+	if err := c.stand(ctx, patient, &s.standingRequest); err != nil {
 		s.Close()
 		return nil, err
 	}
@@ -61,7 +61,7 @@ func (c *Client) subscribe(ctx context.Context, name string, start bool, registe
 		return m.Subscribe(ctx, name, listener, start)
 	}
 	s.withdraw = func(ctx context.Context, m wire.IServiceManager) error { return m.Unsubscribe(ctx, name, listener) }
-	return c.listen(ctx, c.await, s)
+	return c.listen(ctx, awaitManager, s)
 }
 
 type serviceListener struct {
@@ -98,7 +98,7 @@ func (c *Client) watchDemand(ctx context.Context, name string, changed func(bool
 	s.what, s.object = "demand for "+name, listener.AsBinder()
 	s.establish = func(ctx context.Context, m wire.IServiceManager) error { return m.WatchDemand(ctx, name, listener) }
 	s.withdraw = func(ctx context.Context, m wire.IServiceManager) error { return m.UnwatchDemand(ctx, name, listener) }
-	return c.listen(ctx, c.await, s)
+	return c.listen(ctx, awaitManager, s)
 }
 
 type demandListener struct {

@@ -54,7 +54,7 @@ func (c *Client) Watch(ctx context.Context, changed func(Event)) (*Subscription,
 	s.what, s.object = "watch", stub.AsBinder()
 	s.establish = func(ctx context.Context, m wire.IServiceManager) error { return m.Watch(ctx, stub) }
 	s.withdraw = func(ctx context.Context, m wire.IServiceManager) error { return m.Unwatch(ctx, stub) }
-	if _, err := c.listen(ctx, c.present, s); err != nil {
+	if _, err := c.listen(ctx, failAtOnce, s); err != nil {
 		return nil, fmt.Errorf("watch services: %w", err)
 	}
 	return s, nil

@@ -147,3 +147,22 @@ func TestSecondManagerIsRefused(t *testing.T) {
 	r.ok(servicemanager.Serve(process, servicemanager.Config{}))
 	r.expectBound("camera", r.add("camera"))
 }
+
+func TestClientOfAManagerThatDropsItGivesUpOrKeepsTrying(t *testing.T) {
+	r := newRig(t)
+	r.Manager().Kill()
+	full, err := binder.Join(binder.WithDir(r.Dir()), binder.WithLimits(binder.Limits{ConnectionsPerProcess: 1}))
+	r.ok(err)
+	defer full.Close()
+	r.ok(servicemanager.Serve(full, servicemanager.Config{}))
+	occupant, client := r.join()
+	_, err = client.List(r.ctx)
+	r.ok(err)
+
+	added := newInbox[error](t)
+	go func() { added.put(r.Add(r.ctx, "camera", token())) }()
+	_, err = r.List(r.ctx)
+	r.fails(err, binder.ErrDeadObject)
+	occupant.Close()
+	added.expect(nil)
+}

@@ -24,11 +24,11 @@ type standingRequest struct {
 
 // stand establishes s, and then keeps it standing until it is ended, its object
 // dies or the client is closed.
-func (c *Client) stand(ctx context.Context, find reach, s *standingRequest) error {
+func (c *Client) stand(ctx context.Context, patient patience, s *standingRequest) error {
 	var life context.Context
 	life, s.end = context.WithCancelCause(c.open)
 	s.done = make(chan struct{})
-	manager, err := c.ask(ctx, find, s.establish)
+	manager, err := c.ask(ctx, patient, s.establish)
 	if err != nil {
 		s.end(nil)
 		if ctx.Err() == nil {
@@ -59,26 +59,42 @@ func (c *Client) maintain(life context.Context, manager binder.Object, s *standi
 	life, stop := binder.WhileAlive(life, s.object)
 	defer stop()
 
-	for outlives(life, manager) {
+	for failures := 0; outlives(life, manager); failures++ {
 		manager.Release()
-		var err error
-		if manager, err = c.waitManager(life); err != nil {
-			if life.Err() == nil && !errors.Is(err, binder.ErrClosed) {
-				c.log.Error("cannot follow the service manager", "for", s.what, "error", err)
-			}
+		if manager = c.nextManager(life, failures); manager == nil {
 			return
 		}
-		err = s.restore(c.calls, wire.NewIServiceManagerProxy(manager))
-		if err != nil && manager.IsAlive() && life.Err() == nil && !errors.Is(err, binder.ErrClosed) {
+		switch err := s.restore(c.calls, wire.NewIServiceManagerProxy(manager)); {
+		case err == nil:
+			failures = -1
+		case !errors.Is(err, binder.ErrDeadObject) && life.Err() == nil:
 			c.log.Error("the new service manager refused", "what", s.what, "error", err)
 		}
 	}
 	defer manager.Release()
 	if !errors.Is(context.Cause(life), errSuperseded) && s.object.IsAlive() {
-		if err := s.withdraw(c.calls, wire.NewIServiceManagerProxy(manager)); manager.IsAlive() {
+		if err := s.withdraw(c.calls, wire.NewIServiceManagerProxy(manager)); !errors.Is(err, binder.ErrDeadObject) {
 			s.err = err
 		}
 	}
+}
+
+// nextManager outlasts passing trouble, such as a lack of descriptors. It is nil once life has ended.
+func (c *Client) nextManager(life context.Context, failures int) binder.Object {
+	// Even the first try pauses. If the connection was cut, the manager may not
+	// yet know that its own to us is dead, and would take our object for dead with it.
+	const settling = 5
+	for logged := false; backOff(life, settling+failures); failures++ {
+		manager, err := c.waitManager(life)
+		if err == nil || errors.Is(err, binder.ErrClosed) {
+			return manager
+		}
+		if !logged && life.Err() == nil {
+			c.log.Warn("cannot reach the service manager; still trying", "error", err)
+			logged = true
+		}
+	}
+	return nil
 }
 
 // outlives waits for life to end or the manager to die, and reports whether life goes on.

@@ -46,7 +46,7 @@ func TestExitStatusAndStreams(t *testing.T) {
 		{"silent", 4, "", ""},
 		{"misused", 2, "", "Run 'tool misused --help'"},
 		{"", 2, "", "a command is needed"},
-		{"suceed", 2, "", "Did you mean this?"},
+		{"succeee", 2, "", "Did you mean this?"},
 		{"succeed extra", 2, "", "extra"},
 		{"succeed --bogus", 2, "", "--bogus"},
 		{"group", 2, "", "a command is needed"},
