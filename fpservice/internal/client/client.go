@@ -49,9 +49,9 @@ type Client struct {
 	registry *servicemanager.Client
 	timeout  time.Duration
 
-	open      context.Context
-	end       context.CancelFunc
-	listeners sync.WaitGroup
+	open       context.Context
+	end        context.CancelFunc
+	background sync.WaitGroup
 
 	mu       sync.Mutex
 	services map[string]binder.Object
@@ -79,7 +79,7 @@ func (c *Client) Close() {
 	c.mu.Lock()
 	c.end()
 	c.mu.Unlock()
-	c.listeners.Wait()
+	c.background.Wait()
 	c.mu.Lock()
 	for _, service := range c.services {
 		service.Release()
@@ -87,6 +87,17 @@ func (c *Client) Close() {
 	clear(c.services)
 	c.mu.Unlock()
 	c.registry.Close()
+}
+
+// spawn runs f, which must return soon after c.open ends, in a goroutine that Close waits for.
+func (c *Client) spawn(f func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.open.Err() == nil {
+		c.background.Go(f)
+	} else {
+		go f()
+	}
 }
 
 // Call gives f the named service and a context that also ends if the service dies or hangs.

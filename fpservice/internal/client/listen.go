@@ -29,11 +29,9 @@ func (c *Client) Listen(ctx context.Context, l Listener) (stop func(), err error
 	if err := c.add(ctx, l, service); err != nil {
 		return nil, err
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	wanted, cancel := context.WithCancel(c.open)
 	done := make(chan struct{})
-	follow := func() {
+	c.spawn(func() {
 		defer close(done)
 		for ; service != nil; service = c.readd(wanted, l) {
 			alive, unlink := binder.WhileAlive(wanted, service)
@@ -44,12 +42,7 @@ func (c *Client) Listen(ctx context.Context, l Listener) (stop func(), err error
 		if l.Stopped != nil {
 			l.Stopped()
 		}
-	}
-	if c.open.Err() == nil {
-		c.listeners.Go(follow)
-	} else {
-		go follow()
-	}
+	})
 	return func() { cancel(); <-done }, nil
 }
 

@@ -74,33 +74,38 @@ type Request struct {
 func (c *Client) Run(ctx context.Context, r Request) error {
 	defer close(r.Inbox.closed)
 	return c.Call(ctx, r.Service, r.User, func(guarded context.Context, service binder.Object) error {
-		// Winding down outlasts ctx by a little. That includes the start, or the cancel could overtake it.
-		lingering, stop := context.WithCancel(context.WithoutCancel(guarded))
-		defer stop()
-		defer context.AfterFunc(guarded, func() {
-			if ctx.Err() == nil {
-				stop()
-			}
-			select {
-			case <-time.After(cancelGrace):
-				stop()
-			case <-lingering.Done():
-			}
-		})()
-
-		if err := r.Start(lingering, service); err != nil {
-			if lingering.Err() != nil {
-				return guarded.Err()
-			}
+		if err := r.Start(guarded, service); err != nil && guarded.Err() == nil {
 			return err
+		} else if err != nil {
+			c.cancel(r, service) // the start may have arrived all the same
+			return guarded.Err()
 		}
 		finished, err := r.Inbox.drain(guarded)
-		if finished || ctx.Err() == nil || r.Cancel == nil || r.Cancel(lingering, service) != nil {
+		if finished || r.Cancel == nil {
 			return err
 		}
-		if finished, err := r.Inbox.drain(lingering); finished && err == nil {
+		c.cancel(r, service)
+		if ctx.Err() == nil { // the service is dead or silent
+			return err
+		}
+		grace, stop := context.WithTimeout(context.Background(), cancelGrace)
+		defer stop()
+		if finished, err := r.Inbox.drain(grace); finished && err == nil {
 			return nil
 		}
 		return ctx.Err()
+	})
+}
+
+// cancel stops a request without waiting. A service that is stopped gets the cancel when it
+// resumes, and so does not go on listening for nobody.
+func (c *Client) cancel(r Request, service binder.Object) {
+	if r.Cancel == nil {
+		return
+	}
+	service.Retain()
+	c.spawn(func() {
+		defer service.Release()
+		_ = r.Cancel(c.open, service) // it fails only once the service or the client is gone
 	})
 }

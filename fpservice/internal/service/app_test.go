@@ -17,7 +17,7 @@ type app struct {
 }
 
 func (r *rig) newApp() *app {
-	a := &app{journal: newJournal(r), failures: make(chan wire.Failure, 10)}
+	a := &app{journal: newJournal(r), failures: make(chan wire.Failure, 1000)}
 	a.to = wire.NewIFingerprintServiceReceiverStub(appReceiver{a})
 	return a
 }

@@ -11,7 +11,7 @@ import (
 
 var (
 	errNoPromptInfo = &codes.Error{Code: codes.Canceled, Detail: "the prompt is null"}
-	errNoDialog     = &codes.Error{Code: codes.HardwareUnavailable, Detail: "nothing is there to draw the prompt; `fpctl prompt` does that in a terminal"}
+	errNoDialog     = &codes.Error{Code: codes.HardwareUnavailable, Detail: "nothing is there to draw the prompt; `fpctl prompt --serve` does that in a terminal"}
 )
 
 // authService is IAuthService.
@@ -77,14 +77,14 @@ func (s authService) show(ctx context.Context, p *livePrompt, info *wire.PromptI
 	if err != nil {
 		return err
 	}
-	if ctx.Err() != nil { // the app's cancel has come and gone while we asked the HAL
-		return codes.Canceled
-	}
 	if p.dialog = s.dialogs.Newest(); p.dialog == nil {
 		return errNoDialog
 	}
 	p.info = *info
-	return s.prompts.replace(p, plan)
+	if err = s.prompts.replace(p, plan); err == nil && ctx.Err() != nil {
+		p.session.Cancel() // the app's cancel may have come before there was anything to cancel
+	}
+	return err
 }
 
 func (s authService) CancelAuthentication(ctx context.Context, to wire.IBiometricPromptReceiverProxy) error {

@@ -1,7 +1,9 @@
 package service
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"os"
 	"time"
 
@@ -21,14 +23,9 @@ func (s fingerprintService) GetStatus(ctx context.Context) (wire.StackStatus, er
 	// One timeout, and a little for the probe to report it, covers the whole answer.
 	ctx, cancel := context.WithTimeout(ctx, time.Duration(s.Settings.Timeouts.Call)*5/4)
 	defer cancel()
-	problem := detail(s.probe(ctx))
-	if problem == "" && s.sensor.Queue.Running(scheduler.Cleanup) {
-		problem = "the service is comparing its records with the HAL's"
-	}
+	notReady := s.readiness(ctx)
 	daemon, err := s.daemon.Status(ctx)
-	if problem == "" {
-		problem = detail(err)
-	}
+	problem := detail(cmp.Or(notReady, err))
 	return wire.StackStatus{
 		Ready: problem == "", Problem: problem,
 		ServicePID: int32(os.Getpid()), DaemonPID: int32(daemon.PID), HalPID: daemon.HAL.PID,
@@ -36,6 +33,17 @@ func (s fingerprintService) GetStatus(ctx context.Context) (wire.StackStatus, er
 		EnrollTouches: daemon.HAL.EnrollTouches, MaxPrints: int32(s.sensor.MaxPrints),
 		HalDeaths: s.sensor.Link.Deaths(), Busy: s.watchers.busy(), CurrentUser: s.seat.Current(),
 	}, nil
+}
+
+func (s *Service) readiness(ctx context.Context) error {
+	conn, err := s.sensor.Link.Connect(ctx)
+	if err != nil {
+		return err
+	}
+	if s.sensor.Queue.Running(scheduler.Cleanup) {
+		return errors.New("the service is comparing its records with the HAL's")
+	}
+	return conn.Probe(ctx)
 }
 
 // probe returns nil if the HAL answers now.

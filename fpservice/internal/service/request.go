@@ -20,6 +20,8 @@ type request struct {
 	sensor.Job
 	peer *peer.Peer
 	to   wire.IFingerprintServiceReceiverProxy
+	// abandoned reports, during the call, whether the app has stopped waiting for it to return.
+	abandoned func() bool
 }
 
 // accept checks the caller against the rule, and then the request against check, if there is one.
@@ -29,7 +31,7 @@ func (s *Service) accept(ctx context.Context, rule access.Rule, userID int32, to
 	if err != nil {
 		return nil, err
 	}
-	r := &request{Job: job, peer: app, to: to}
+	r := &request{Job: job, peer: app, to: to, abandoned: func() bool { return ctx.Err() != nil }}
 	r.Progress = r
 	return r, nil
 }
@@ -59,6 +61,9 @@ func (r *request) track(op *scheduler.Operation, refusal error) int64 {
 	}
 	if op.Kind != scheduler.Remove {
 		context.AfterFunc(r.peer.Alive(), func() { op.Cancel(errAppGone) })
+		if r.abandoned() { // the app's cancel may have come before there was anything to cancel
+			op.Cancel(scheduler.ErrCanceled)
+		}
 	}
 	return op.ID
 }
