@@ -12,8 +12,6 @@ import (
 	"syscall"
 	"time"
 
-	"golang.org/x/sync/errgroup"
-
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
@@ -102,7 +100,7 @@ func (s *story) setPIN(ctx context.Context) error {
 
 func (s *story) enroll(ctx context.Context) error {
 	shown := newProgress(s.out, storyIndent)
-	err := s.touching(ctx, ownFinger, s.status.EnrollTouches, func(ctx context.Context) (err error) {
+	err := s.stack.Touching(ctx, ownFinger, s.status.EnrollTouches, func(ctx context.Context) (err error) {
 		s.enrolled, err = s.stack.Fingers.Enroll(ctx, []byte(storyPIN), shown.onEvent)
 		return err
 	})
@@ -120,7 +118,7 @@ func (s *story) enroll(ctx context.Context) error {
 }
 
 func (s *story) accept(ctx context.Context) error {
-	match, err := s.verify(ctx, ownFinger)
+	match, err := s.stack.Verify(ctx, s.stack.Fingers, ownFinger)
 	if err != nil || match.Print == nil || *match.Print != s.enrolled {
 		return unexpected(err, "a match with "+describe(s.enrolled))
 	}
@@ -129,33 +127,12 @@ func (s *story) accept(ctx context.Context) error {
 }
 
 func (s *story) reject(ctx context.Context) error {
-	_, err := s.verify(ctx, another)
+	_, err := s.stack.Verify(ctx, s.stack.Fingers, another)
 	if !errors.Is(err, codes.NoMatch) {
 		return unexpected(err, "no match")
 	}
 	s.note("Rejected: %v.", err)
 	return nil
-}
-
-func (s *story) verify(ctx context.Context, finger string) (match fingerprint.Match, err error) {
-	err = s.touching(ctx, finger, 1, func(ctx context.Context) (err error) {
-		match, err = s.stack.Fingers.Authenticate(ctx, fingerprint.AuthOptions{Attempts: 1})
-		return err
-	})
-	return match, err
-}
-
-// touching plays the finger while the request runs.
-func (s *story) touching(ctx context.Context, finger string, touches int, request func(context.Context) error) error {
-	both, ctx := errgroup.WithContext(ctx)
-	both.Go(func() error { return request(ctx) })
-	both.Go(func() (err error) {
-		for ; touches > 0 && err == nil; touches-- {
-			err = s.stack.Touch(ctx, finger)
-		}
-		return err
-	})
-	return both.Wait()
 }
 
 func (s *story) kill(ctx context.Context) error {

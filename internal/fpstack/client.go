@@ -3,7 +3,6 @@ package fpstack
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
@@ -131,23 +130,6 @@ func (c *Client) refusal(ctx context.Context) error {
 		return unavailable(hal.LastError)
 	}
 	return nil
-}
-
-// WithSensor gives f the virtual sensor, waiting a few seconds for a fingerprintd that is restarting.
-func (c *Client) WithSensor(ctx context.Context, f func(fpdaidl.IVirtualSensor) error) error {
-	sensor, err := c.Registry.Get(ctx, fpdaidl.IVirtualSensorServiceName)
-	if errors.Is(err, binder.ErrNoManager) {
-		return errors.New("the fingerprint stack is not running; start it with `fpctl up`")
-	} else if err != nil {
-		return fmt.Errorf("cannot reach fingerprintd, which `fpctl up` starts: %v", err) //nolint:errorlint // a deadline here must not pass for one of f's
-	}
-	defer sensor.Release()
-	return f(fpdaidl.NewIVirtualSensorProxy(sensor))
-}
-
-// Touch presents the finger with this label, and returns once a request has read it.
-func (c *Client) Touch(ctx context.Context, label string) error {
-	return c.WithSensor(ctx, func(s fpdaidl.IVirtualSensor) error { return s.Touch(ctx, label) })
 }
 
 func unavailable(why string) error { return &codes.Error{Code: codes.HardwareUnavailable, Detail: why} }

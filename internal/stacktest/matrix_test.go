@@ -1,0 +1,262 @@
+package stacktest
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/gobinder/gobinder/fpd/fpdaidl"
+	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/fpservice/fingerprint"
+	"github.com/gobinder/gobinder/internal/fpstack"
+)
+
+const (
+	// killed is SIGKILL.
+	killed = "killed"
+	// stopped is SIGSTOP for good: the stack has to replace the process, or go on without it.
+	stopped = "stopped"
+	// stalled is SIGSTOP until the others have given up or gone on, and then SIGCONT.
+	stalled = "stalled"
+
+	theApp = "app"
+
+	// brief is for the one timeout that a case relies on. The others are long, so that a busy
+	// machine does not add faults of its own.
+	brief, long = time.Second, time.Minute
+	// atOnce is how many cases overlap. Most of a case is spent waiting for a timeout.
+	atOnce = 4
+)
+
+// TestFaultMatrix strikes each process in each way during each kind of request. Every client that
+// survives gets exactly one final answer, the stack recovers by itself, no confirmed print is
+// lost, no wrong finger is accepted, and no lockout is lifted.
+func TestFaultMatrix(t *testing.T) {
+	sown := newSeed(t)
+	var cases errgroup.Group
+	cases.SetLimit(atOnce)
+	for _, request := range []string{enrolling, authenticating, removing, idling} {
+		for _, victim := range []string{theApp, fpstack.Service, fpstack.Daemon, fpstack.HAL, fpstack.Manager} {
+			for _, fault := range []string{killed, stopped, stalled} {
+				if victim == fpstack.HAL && fault == stalled {
+					continue // fingerprintd gives up on a HAL by killing it
+				}
+				c := &faultCase{seed: sown, request: request, victim: victim, fault: fault}
+				cases.Go(func() error {
+					t.Run(request+"/"+victim+"/"+fault, c.run)
+					return nil
+				})
+			}
+		}
+	}
+	_ = cases.Wait()
+}
+
+type faultCase struct {
+	seed
+	request, victim, fault string
+
+	*Stack
+	before fpstack.Status
+	sensor fpdaidl.IVirtualSensor
+	// app makes the request, and bystander waits in the queue behind it.
+	app, bystander app
+	// finished says that the request was seen to its end, and id is the print that the app was told.
+	finished bool
+	id       int32
+}
+
+func (c *faultCase) run(t *testing.T) {
+	options, appTimeout := c.timeouts()
+	c.Stack = Start(t, options)
+	c.before, c.sensor = c.Ready(), c.Sensor()
+	c.lockOutGuesser()
+	c.begin(appTimeout)
+
+	victim := process(c.app)
+	if c.victim != theApp {
+		victim = c.member(c.before.PIDs[c.victim])
+	}
+	if c.fault == killed {
+		victim.Kill()
+	} else {
+		victim.Pause()
+	}
+	if c.seeThrough(); c.fault == stalled {
+		victim.Resume()
+	}
+	if c.finished && (c.victim != theApp || c.fault == stalled) {
+		_, c.id = c.app.expect(success)
+	}
+
+	c.recovers()
+	c.lockoutsHold()
+	c.failureIsCounted()
+	c.printsHold()
+	if c.victim == theApp && c.fault != killed {
+		victim.Resume()
+	}
+	c.clientsHeardOnce()
+	c.stopsCleanly()
+}
+
+// timeouts shortens whichever timeout is meant to notice the victim's silence.
+func (c *faultCase) timeouts() (_ Options, app time.Duration) {
+	watchdog, hal, call, app := long, long, long, long
+	switch {
+	case c.fault == killed, c.victim == theApp:
+	case c.victim == fpstack.HAL:
+		hal = brief
+	case c.fault == stopped:
+		watchdog = brief
+	case c.victim == fpstack.Daemon:
+		call = brief
+	case c.victim == fpstack.Service:
+		app = brief
+	}
+	return Options{
+		Data:   c.folder,
+		Flags:  []string{"--watchdog", watchdog.String(), "--hal-timeout", hal.String()},
+		Config: fmt.Sprintf("[timeouts]\nlockout = '1h'\nanswer = '%v'\ncall = '%v'", long, call),
+	}, app
+}
+
+// begin leaves the request half done.
+func (c *faultCase) begin(timeout time.Duration) {
+	if c.request == removing {
+		c.Accepts(c.Fingers, "index", c.index.ID) // so the HAL has nothing else left to answer
+		c.Must(c.sensor.SetFault(c.Ctx, fpdaidl.HalFaultLate))
+	}
+	c.app = c.startApp(c.request, c.index.ID, timeout)
+	switch c.request {
+	case enrolling:
+		c.touch("ring", 2)
+	case authenticating:
+		c.touch("stranger", 1)
+		c.app.WaitOutput("callback onAuthenticationFailed")
+	case removing:
+		c.eventually("the HAL to delete the template", func() bool { return c.templateOf(c.index.ID) == "" })
+	case idling:
+		return
+	}
+	c.bystander = c.startApp(queueing, 0, timeout)
+}
+
+func (c *faultCase) touch(finger string, times int) {
+	for range times {
+		c.Must(c.sensor.Touch(c.Ctx, finger))
+	}
+}
+
+// seeThrough waits for the requests to end, and plays the finger if they can still succeed.
+func (c *faultCase) seeThrough() {
+	switch {
+	case c.request == idling:
+		if c.fault == stalled && c.victim == fpstack.Daemon {
+			if _, err := c.Fingers.Authenticate(c.Ctx, fingerprint.AuthOptions{}); !errors.Is(err, codes.HardwareUnavailable) {
+				c.t.Errorf("a request to the stalled daemon gave %v", err)
+			}
+		}
+	case c.victim == fpstack.Manager, c.victim == theApp && (c.fault == stalled || c.request == removing):
+		// Calls need no manager, and the service waits for no app.
+		c.finishRequest()
+		c.bystander.expect(success)
+	case c.victim == theApp && c.fault == killed:
+		c.bystander.expect(success)
+	case c.victim == theApp:
+		// A stopped app keeps the sensor only until another asks for it.
+	default:
+		c.app.expect(codes.HardwareUnavailable)
+		c.bystander.expect(codes.HardwareUnavailable)
+	}
+}
+
+func (c *faultCase) finishRequest() {
+	c.finished = true
+	switch c.request {
+	case enrolling:
+		c.touch("ring", 3)
+	case authenticating:
+		c.touch("thumb", 1)
+	case removing:
+		c.Must(c.sensor.SetFault(c.Ctx, fpdaidl.HalFaultNone))
+	}
+}
+
+// recovers checks that what has to be replaced is, and nothing else.
+func (c *faultCase) recovers() {
+	c.t.Helper()
+	if c.fault != stalled && c.victim != theApp {
+		c.awaitGone(c.before.PIDs[c.victim])
+	}
+	c.Rejoin()
+	if c.request == removing { // a HAL that has survived still holds its answers back
+		c.eventually("the HAL to behave", func() bool { return c.Sensor().SetFault(c.Ctx, fpdaidl.HalFaultNone) == nil })
+	}
+	after := c.Ready()
+	for _, name := range []string{fpstack.Manager, fpstack.Service, fpstack.Daemon} {
+		if replaced := after.PIDs[name] != c.before.PIDs[name]; replaced != (name == c.victim && c.fault != stalled) {
+			c.t.Errorf("%s was process %d and is process %d", name, c.before.PIDs[name], after.PIDs[name])
+		}
+	}
+	if old := c.before.PIDs[fpstack.HAL]; after.PIDs[fpstack.HAL] != old {
+		c.awaitGone(old)
+	}
+}
+
+// failureIsCounted checks that a fault buys no attempt. Only a match forgets the one that failed.
+func (c *faultCase) failureIsCounted() {
+	if got := c.Lockout(c.Fingers).Failures; c.request == authenticating && !c.finished && got != 1 {
+		c.t.Errorf("%d failed attempts are on record; want 1", got)
+	}
+}
+
+// printsHold checks that the list and the sensor agree with each other, and with what was confirmed.
+func (c *faultCase) printsHold() {
+	c.Refuses(c.Fingers, "stranger", codes.NoMatch)
+	c.Accepts(c.Fingers, "thumb", c.thumb.ID)
+
+	want, listed := []fingerprint.Print{c.thumb, c.index}, c.Prints(c.Fingers)
+	switch {
+	case c.request == removing:
+		want = want[:1]
+		c.Refuses(c.Fingers, "index", codes.NoMatch)
+	case c.request == enrolling && c.finished:
+		want = append(want, fingerprint.Print{ID: c.id, Name: "Finger 3"})
+		c.Accepts(c.Fingers, "ring", c.id)
+	case c.request == enrolling:
+		c.Refuses(c.Fingers, "ring", codes.NoMatch)
+	default:
+		c.Accepts(c.Fingers, "index", c.index.ID)
+	}
+	if !slices.Equal(listed, want) {
+		c.t.Errorf("the prints are %+v; want %+v", listed, want)
+	}
+}
+
+func (c *faultCase) clientsHeardOnce() {
+	appLives := c.victim != theApp || c.fault != killed
+	if c.request == idling {
+		// The app's watch must have come through, or been renewed.
+		for seen := strings.Count(c.app.Output(), "onAcquired"); appLives && strings.Count(c.app.Output(), "onAcquired") == seen; {
+			c.Accepts(c.Fingers, "thumb", c.thumb.ID)
+		}
+	} else {
+		serviceDied := c.victim == fpstack.Service && c.fault != stalled
+		if c.victim == theApp && c.fault == stopped && c.request != removing {
+			c.app.expect(codes.Canceled)
+			c.bystander.expect(success)
+		}
+		if appLives {
+			c.app.heardOneFinal(serviceDied)
+		}
+		c.bystander.heardOneFinal(serviceDied)
+		c.bystander.Stop()
+	}
+	c.app.Stop()
+}
