@@ -1,0 +1,19 @@
+// Package newer is the second version of the API that the tests of package aidl use.
+package newer
+
+import "github.com/gobinder/gobinder/binder"
+
+//go:generate go run github.com/gobinder/gobinder/cmd/aidlgen generate --package newer --interface-version 2 --interface-hash cafe --bind android.net.Uri=Link -o . shop
+
+// A Link is bound to android.net.Uri. It writes each of its parts as a value, which is right only if it has one.
+type Link []string
+
+// WriteParcel implements aidl.Parcelable.
+func (l *Link) WriteParcel(p *binder.Parcel) {
+	for _, part := range *l {
+		p.WriteString(part)
+	}
+}
+
+// ReadParcel implements aidl.Parcelable.
+func (l *Link) ReadParcel(p *binder.Parcel) { *l = Link{p.ReadString()} }

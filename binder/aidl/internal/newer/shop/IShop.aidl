@@ -1,0 +1,21 @@
+package shop;
+
+/** The second version: it adds a member, two fields, a choice and methods. */
+interface IShop {
+    enum Size { SMALL, LARGE, HUGE }
+    parcelable Order { String item; Size size; int count = 1; @nullable(heap=true) Order next; }
+    union Payment { int cash; String card; }
+
+    Order echo(in Order order, int after);
+    void pay(in Payment payment);
+
+    long add(int a, long b, boolean c, double d, Size size);
+    int sort(inout String[] names, out Order[] orders);
+    IBinder pass(IBinder object, @nullable IShop other);
+    void store(in ParcelFileDescriptor file, in Bundle extras, in Uri link, in List<Order> orders);
+    oneway void ring(IBinder who);
+    @EnforcePermission(allOf={"A", "B"}) void both();
+    @EnforcePermission(anyOf={"A", "B"}) void either();
+
+    @SensitiveData interface ITill { String open(String pin); }
+}
