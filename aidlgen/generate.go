@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"go/token"
+	"maps"
 	"os"
 	"path/filepath"
 	"slices"
@@ -53,7 +54,7 @@ func Generate(o Options, paths ...string) (removed []string, err error) {
 		return nil, fmt.Errorf("%w: %w", ErrOptions, err)
 	}
 	config := o.config()
-	config.JavaNull = o.JavaNull
+	config.JavaNull, config.Whole = o.JavaNull, slices.Collect(maps.Keys(o.Imports))
 	program, err := resolve.Load(config, paths)
 	if err != nil {
 		return nil, err
@@ -65,7 +66,7 @@ func Generate(o Options, paths ...string) (removed []string, err error) {
 			}
 		}
 	}
-	files, err := gogen.Generate(target, program.Decls)
+	files, err := gogen.Generate(target, program.Decls, program.Others)
 	if err != nil {
 		return nil, err
 	}

@@ -31,9 +31,10 @@ type Config struct {
 type GoType struct{ ImportPath, Name string }
 
 // Generate returns the Go files for the given top-level declarations and for all that they use, by slash-separated
-// path under the output folder.
-func Generate(c Config, given []*schema.Decl) (map[string][]byte, error) {
-	l, err := newLayout(c, given)
+// path under the output folder. Those of the others that are imported take part in naming, used or not, as they did
+// when they were generated.
+func Generate(c Config, given, others []*schema.Decl) (map[string][]byte, error) {
+	l, err := newLayout(c, given, others)
 	if err != nil {
 		return nil, err
 	}

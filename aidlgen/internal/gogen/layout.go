@@ -31,10 +31,15 @@ type layout struct {
 	defaults  map[*schema.Decl]bool // whether a new value differs from Go's zero value
 }
 
-func newLayout(c Config, given []*schema.Decl) (*layout, error) {
+func newLayout(c Config, given, others []*schema.Decl) (*layout, error) {
 	l := &layout{
 		Config: c, generated: map[string]*goPackage{}, imported: map[string]*goPackage{},
 		home: map[*schema.Decl]*goPackage{}, defaults: map[*schema.Decl]bool{},
+	}
+	for _, top := range others {
+		if importPath, ok := l.importOf(top); ok && !top.Bodyless {
+			l.assign(top, l.imported, importPath).importPath = importPath
+		}
 	}
 	if err := l.place(given); err != nil {
 		return nil, err
@@ -53,7 +58,7 @@ func newLayout(c Config, given []*schema.Decl) (*layout, error) {
 	for _, p := range slices.Concat(slices.Collect(maps.Values(l.generated)), slices.Collect(maps.Values(l.imported))) {
 		slices.SortFunc(p.own, byName)
 		slices.SortFunc(p.guests, byName)
-		p.symbols = newSymbolTable(slices.Concat(p.own, p.guests))
+		p.symbols = newSymbolTable(p.own, p.guests)
 	}
 	return l, nil
 }
@@ -79,12 +84,8 @@ func (l *layout) place(given []*schema.Decl) error {
 				if used.Bodyless || l.home[top] != nil {
 					continue
 				}
-				if importPath, ok := l.importOf(top); ok {
-					l.assign(top, l.imported, importPath).importPath = importPath
-				} else {
-					l.generate(top)
-					queue = append(queue, top)
-				}
+				l.generate(top)
+				queue = append(queue, top)
 			}
 		}
 	}

@@ -75,22 +75,33 @@ func symbolsOf(d *schema.Decl) []symbol {
 // A symbolTable names all that one Go package exports.
 type symbolTable struct {
 	names map[symbol]string
+	taken scope
 }
 
-// newSymbolTable names what the top-level declarations give rise to. On a clash within a role, the earlier wins.
-func newSymbolTable(tops []*schema.Decl) *symbolTable {
+// newSymbolTable names a package's own declarations first, so that guests never change those names.
+func newSymbolTable(own, guests []*schema.Decl) *symbolTable {
+	t := &symbolTable{names: map[symbol]string{}, taken: scope{}}
+	t.add(own)
+	t.add(guests)
+	return t
+}
+
+// add names what the top-level declarations give rise to. On a clash within a role, the earlier wins.
+func (t *symbolTable) add(tops []*schema.Decl) {
 	var symbols []symbol
+	seen := map[string]bool{}
 	for _, top := range tops {
+		// A name that two types want goes to neither, so nobody can get one of them while meaning the other.
+		name := exported(top.LocalName())
+		t.taken[name], seen[name] = t.taken[name] || seen[name], true
 		for d := range top.Tree() {
 			symbols = append(symbols, symbolsOf(d)...)
 		}
 	}
 	slices.SortStableFunc(symbols, func(a, b symbol) int { return cmp.Compare(a.role, b.role) })
-	t, taken := &symbolTable{names: make(map[symbol]string, len(symbols))}, scope{}
 	for _, s := range symbols {
-		t.names[s] = taken.take(t.candidates(s)...)
+		t.names[s] = t.taken.take(t.candidates(s)...)
 	}
-	return t
 }
 
 func (t *symbolTable) name(s symbol) string { return t.names[s] }

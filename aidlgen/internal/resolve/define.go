@@ -150,7 +150,7 @@ func (r *resolver) checkContainment() {
 		}
 		open[d], done[d] = false, true
 	}
-	for _, f := range r.pending {
+	for _, f := range r.loaded {
 		for _, top := range f.tops {
 			for d := range top.Tree() {
 				visit(d)

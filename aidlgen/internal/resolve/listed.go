@@ -70,7 +70,7 @@ func (r *resolver) declareListed(d *syntax.Decl) {
 		f := &file{File: &syntax.File{Package: syntax.Name{Text: qualifier(d.Name.Text)}, Decls: []*syntax.Decl{d}}}
 		d.Name.Text = lastPart(d.Name.Text)
 		s := r.declare(f, nil, d)
-		r.listed[s.Name] = s
+		r.listed[s.Name], r.listedEnums = s, append(r.listedEnums, s.Decl)
 		delete(r.types, s.Name)
 		r.define(s)
 		return

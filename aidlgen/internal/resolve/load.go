@@ -5,7 +5,6 @@ package resolve
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"slices"
@@ -25,12 +24,17 @@ type Config struct {
 	Roots        []string // folders that hold files at package/dirs/Name.aidl
 	Preprocessed []string // files that list "parcelable a.b.C;" and "interface a.b.I;"
 	JavaNull     bool     // every reference may be null, as if it had @nullable
+	// Whole names types and packages to load even where they are not used. "prefix.*" stands for those packages
+	// at and below prefix of which something is used.
+	Whole []string
 }
 
 // A Program is a checked set of sources.
 type Program struct {
 	// Decls are the top-level declarations of the files given, by name. What they use hangs from them.
 	Decls []*schema.Decl
+	// Others are the top-level declarations of all the other files that were loaded, and listed enums.
+	Others []*schema.Decl
 	// Roots are the configured roots, then those that the files given lie in.
 	Roots []string
 	// FromFolder reports whether a folder was given, rather than only files.
@@ -47,10 +51,12 @@ type resolver struct {
 	broken   map[string]bool    // the names whose file has syntax errors, about which no more is said
 	types    map[string]*symbol // by full name
 	listed   map[string]*symbol // preprocessed and SDK types by full name, and their parcelables by simple name
-	pending  []*file            // loaded, but not yet checked
+	loaded   []*file            // those that parsed, in the order of loading
+	checked  int                // how many of them
 
-	byValue   map[*schema.Decl][]containment
-	evalDepth int
+	listedEnums []*schema.Decl
+	byValue     map[*schema.Decl][]containment
+	evalDepth   int
 }
 
 type file struct {
@@ -87,46 +93,35 @@ func Load(c Config, paths []string) (*Program, error) {
 			}
 		}
 	}
-	for _, f := range r.pending {
-		for _, top := range f.tops {
-			if r.types[top.Name] == top {
-				program.Decls = append(program.Decls, top.Decl)
-			}
-		}
+	given := len(r.loaded)
+	program.Decls, program.Roots = r.topLevel(r.loaded), slices.Concat(c.Roots, r.impliedRoots)
+	r.checkLoaded()
+	if err := r.loadWhole(program.Roots); err != nil {
+		return nil, err
 	}
-	slices.SortFunc(program.Decls, func(a, b *schema.Decl) int { return strings.Compare(a.Name, b.Name) })
-	program.Roots = slices.Concat(c.Roots, r.impliedRoots)
-
-	for i := 0; i < len(r.pending); i++ { // checking a file may load more
-		r.checkFile(r.pending[i])
-	}
+	r.checkLoaded()
 	r.checkContainment()
+	program.Others = append(r.topLevel(r.loaded[given:]), r.listedEnums...)
 	return program, r.errs.Err()
 }
 
-// sourcesAt returns path if it is a file, and the .aidl files below it if it is a folder.
-func sourcesAt(path string) (sources []string, isFolder bool, err error) {
-	info, err := os.Stat(path)
-	if err != nil || !info.IsDir() {
-		return []string{path}, false, err
+func (r *resolver) checkLoaded() {
+	for ; r.checked < len(r.loaded); r.checked++ { // checking a file may load more
+		r.checkFile(r.loaded[r.checked])
 	}
-	// The final separator makes the walk follow path if it is a link.
-	err = filepath.WalkDir(path+string(filepath.Separator), func(source string, entry fs.DirEntry, err error) error {
-		switch {
-		case err != nil || len(source) <= len(path)+1 && entry.IsDir():
-			return err
-		case strings.HasPrefix(entry.Name(), ".") && entry.IsDir():
-			return fs.SkipDir
-		case strings.HasPrefix(entry.Name(), "."): // editors' locks, and the "._" files in archives from macOS
-		case !entry.IsDir() && filepath.Ext(source) == ".aidl":
-			sources = append(sources, source)
+}
+
+func (r *resolver) topLevel(files []*file) []*schema.Decl {
+	var decls []*schema.Decl
+	for _, f := range files {
+		for _, top := range f.tops {
+			if r.types[top.Name] == top {
+				decls = append(decls, top.Decl)
+			}
 		}
-		return nil
-	})
-	if err == nil && len(sources) == 0 {
-		err = fmt.Errorf("no .aidl files in %s", path)
 	}
-	return sources, true, err
+	slices.SortFunc(decls, func(a, b *schema.Decl) int { return strings.Compare(a.Name, b.Name) })
+	return decls
 }
 
 func readSource(path string) (*diag.File, error) {
@@ -165,7 +160,7 @@ func (r *resolver) load(path string) error {
 		r.checkPath(f, path, absolute)
 	}
 	r.declareFile(f)
-	r.pending = append(r.pending, f)
+	r.loaded = append(r.loaded, f)
 	return nil
 }
 
@@ -185,48 +180,6 @@ func (r *resolver) checkPath(f *file, path, absolute string) {
 		r.errs.Add(declared.Pos, "%s must be in a file whose path ends in %s", name, SourcePath(name)).
 			Fix("move the file, or change its package line or the type's name")
 	}
-}
-
-// SourcePath returns where the file of a top-level type lies under its root.
-func SourcePath(name string) string {
-	return strings.ReplaceAll(name, ".", string(filepath.Separator)) + ".aidl"
-}
-
-// locate looks for the file that would hold the named type: for a.b.C.D, a/b/C/D.aidl, then a/b/C.aidl and so on.
-// The path is empty if that file is loaded already.
-func (r *resolver) locate(name string, at diag.Pos) (path string, found bool) {
-	for ; name != ""; name = qualifier(name) {
-		if r.answered[name] {
-			return "", true
-		}
-		paths := existing(r.Roots, SourcePath(name))
-		if len(paths) > 1 {
-			r.errs.Add(at, "%s is under two include roots: %s and %s", name, paths[0], paths[1]).Fix("leave one root out")
-			r.answered[name], r.broken[name] = true, true
-			return "", true
-		}
-		if len(paths) == 0 {
-			paths = existing(r.impliedRoots, SourcePath(name))
-		}
-		if len(paths) > 0 {
-			return paths[0], true
-		}
-	}
-	return "", false
-}
-
-// existing returns the different regular files that lie at relative under the roots.
-func existing(roots []string, relative string) []string {
-	var paths []string
-	var files []os.FileInfo
-	for _, root := range roots {
-		path := filepath.Join(root, relative)
-		info, err := os.Stat(path)
-		if err == nil && info.Mode().IsRegular() && !slices.ContainsFunc(files, func(f os.FileInfo) bool { return os.SameFile(f, info) }) {
-			paths, files = append(paths, path), append(files, info)
-		}
-	}
-	return paths
 }
 
 func qualify(outer, name string) string {
