@@ -93,7 +93,7 @@ func (d *Decl) validate() error {
 	ok := d.Kind == Interface || d.Kind == Parcelable || d.Kind == Union && len(d.Fields) > 0 ||
 		d.Kind == Enum && (d.Backing == Byte || d.Backing == Int || d.Backing == Long)
 	for _, c := range d.Consts {
-		ok = ok && c != nil && c.Value.Elems == nil
+		ok = ok && c != nil && (c.Type == String || (&Type{Kind: c.Type}).IsPrimitive())
 	}
 	for _, f := range d.Fields {
 		ok = ok && f != nil && !isVoid(f.Type)
