@@ -8,7 +8,7 @@ import (
 
 const (
 	// How long a lingering goroutine goes without giving others a turn.
-	turnShared = 4 * time.Millisecond
+	turnShared = 8 * time.Millisecond
 	turnAlone  = time.Millisecond
 )
 
@@ -29,10 +29,10 @@ func (l *Link) Linger(patience time.Duration) bool {
 	if l.inputWaiting() {
 		return true
 	}
-	start, s := now(), &l.in.spinner
+	start := now()
 	alone := processors.Load() <= 1
-	if turn := start - s.turnStart; turn > turnShared || alone && turn > turnAlone {
-		s.turnStart = start
+	if turn := start - l.in.turnStart; turn > turnShared || alone && turn > turnAlone {
+		l.in.turnStart = start
 		processors.Store(int32(runtime.GOMAXPROCS(0)))
 		if alone {
 			return false // only an idle scheduler polls the network promptly
@@ -44,14 +44,20 @@ func (l *Link) Linger(patience time.Duration) bool {
 	if lingerers.Add(1) > max(processors.Load()-1, 1) {
 		return false
 	}
-	return s.spin(l.probe) || !alone && l.block(patience)
+	return l.in.spinner.spin(start, int(l.frameSize.Load()), l.probe) || !alone && l.block(patience)
 }
 
 func (l *Link) probe() bool {
-	if l.in.ring != nil {
-		return l.in.ring.Ready() || l.socketReady.Load()
+	r := l.in.ring
+	if r == nil {
+		return l.fill() || l.in.err != nil
 	}
-	return l.fill() || l.in.err != nil
+	for range looksPerTick {
+		if r.Ready() {
+			return true
+		}
+	}
+	return l.socketReady.Load()
 }
 
 func (l *Link) block(patience time.Duration) bool {

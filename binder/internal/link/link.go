@@ -51,8 +51,10 @@ type Link struct {
 
 	// socketReady tells a reader of rings that the socket needs a look too.
 	socketReady atomic.Bool
-	cause       atomic.Pointer[error]
-	region      atomic.Pointer[ring.Region]
+	// frameSize is that of the last frame sent.
+	frameSize atomic.Uint32
+	cause     atomic.Pointer[error]
+	region    atomic.Pointer[ring.Region]
 
 	mu       sync.Mutex
 	reading  bool   // somebody has the role

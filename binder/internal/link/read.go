@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -54,7 +55,9 @@ type input struct {
 
 	peer    wire.Hello
 	greeted bool
-	spinner spinner
+
+	spinner   spinner
+	turnStart time.Duration
 
 	receiver receiver
 	buffer   [socketBufferSize]byte

@@ -8,12 +8,21 @@ import (
 )
 
 const (
-	// spinLimit is about the cost of sleeping and being woken.
-	spinLimit = 50 * time.Microsecond
-	// tightSpin is how long a peer on another core takes to answer at once.
-	tightSpin = 2 * time.Microsecond
-	// A yield this slow gave the core to something other than the peer.
-	slowYield = 500 * time.Microsecond
+	// spinLimit outlasts the waking of a peer. Were it shorter, one side's
+	// sleep would put the other to sleep, call after call.
+	spinLimit = 100 * time.Microsecond
+	// A peer that has a large frame to copy is given longer.
+	spinPerKiB  = 500 * time.Nanosecond
+	longestSpin = time.Millisecond
+	// tightSpin is how long a peer on another core may take to answer at once.
+	tightSpin = 10 * time.Microsecond
+	// Reading the clock costs as much as this many looks at a ring.
+	looksPerTick = 32
+
+	// A yield longer than switchedYield ran something else on this core, and
+	// one longer than slowYield ran something other than the peer.
+	switchedYield = 3 * time.Microsecond
+	slowYield     = 700 * time.Microsecond
 
 	maxSkips    = 256
 	minYieldBan = 2 * time.Millisecond
@@ -28,40 +37,41 @@ const (
 // time slice, so slow yields are banned for longer and longer.
 type spinner struct {
 	skips, penalty int
+	sameCore       bool // the last yield seemed to run the peer
 	yieldBan       time.Duration
 	yieldFrom      time.Duration
-	turnStart      time.Duration
 }
 
 var oneCore = runtime.NumCPU() == 1
 
-// spin reports whether ready became true.
-func (s *spinner) spin(ready func() bool) bool {
+// spin reports whether ready became true. It is told the time, and the size of
+// the frame that the peer is probably busy with.
+func (s *spinner) spin(start time.Duration, frameSize int, ready func() bool) bool {
 	if s.skips > 0 {
 		s.skips--
 		return false
 	}
-	start := now()
+	limit := min(spinLimit+time.Duration(frameSize>>10)*spinPerKiB, longestSpin)
 	mayYield := start >= s.yieldFrom
-	for t := start; t-start < spinLimit && (mayYield || !oneCore); {
-		if mayYield && (oneCore || t-start > tightSpin) {
-			mayYield = s.yield(t)
+	for t := start; t-start < limit && (mayYield || !oneCore); t = now() {
+		if mayYield && (oneCore || s.sameCore || t-start > tightSpin) {
+			mayYield = s.yield(t, limit)
 		}
 		if ready() {
 			s.penalty /= 2
 			return true
 		}
-		t = now()
 	}
 	s.skips, s.penalty = s.penalty, min(2*s.penalty+1, maxSkips)
 	return false
 }
 
 // yield offers the core to others, and reports whether to do so again.
-func (s *spinner) yield(before time.Duration) bool {
+func (s *spinner) yield(before, expected time.Duration) bool {
 	_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
 	after := now()
-	if after-before < slowYield {
+	s.sameCore = after-before > switchedYield
+	if after-before < slowYield+expected {
 		return true
 	}
 	if before-s.yieldFrom > max(s.yieldBan, 5*minYieldBan) {

@@ -77,6 +77,9 @@ func (l *Link) sendLocked(h *wire.Header, payload, tables []byte, files []int) (
 	}
 	h.Size, h.Files = uint32(len(payload)+len(tables)), uint16(len(files))
 	h.Encode(&o.header)
+	if l.frameSize.Load()>>10 != h.Size>>10 {
+		l.frameSize.Store(h.Size)
+	}
 	m := message{parts: [3][]byte{o.header[:], payload, tables}, files: files, ring: o.ring}
 	if len(o.chunks) == 0 {
 		err := l.transmit(&m)
@@ -120,7 +123,7 @@ func (l *Link) transmit(m *message) error {
 				break
 			}
 			l.publish(m.ring)
-			if n == 0 && !l.out.spinner.spin(m.ring.Ready) {
+			if n == 0 && !l.out.spinner.spin(now(), ring.Capacity, m.ring.Ready) {
 				return nil
 			}
 		}
