@@ -138,6 +138,7 @@ func (l *Link) assemble() (bool, error) {
 		}
 	}
 	l.returnRoom()
+	buffer.NoteMessage(int(f.Size))
 	return true, l.attachFiles(f)
 }
 
