@@ -100,7 +100,7 @@ func (p *livePrompt) Finish(o prompt.Outcome) {
 		p.app.Close(func(ctx context.Context) error { return p.to.OnError(ctx, failure(o.Err)) })
 	default:
 		token := p.service.shareToken(p.job.User, p.info.OperationID, o.Token, o.ByCredential)
-		var by int32 = wire.IBiometricPromptReceiverTypeBiometric
+		by := wire.IBiometricPromptReceiverTypeBiometric
 		if o.ByCredential {
 			by = wire.IBiometricPromptReceiverTypeDeviceCredential
 		}
