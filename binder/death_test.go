@@ -201,6 +201,24 @@ func TestCutConnectionKillsTheProxyButNotTheObject(t *testing.T) {
 	})
 }
 
+func TestObjectsSentRightAfterACutArriveAlive(t *testing.T) {
+	onBothTransports(t, func(w *world) {
+		me, witness := w.join(), w.join()
+		server := w.spawn(witness)
+		for range 20 {
+			fresh := w.share(witness, server.Object, me)
+			w.ok(w.try(fresh, codeKeep, objects(newService())))
+			w.ok(w.try(fresh, codeRelay, objects(newService())))
+			server.pause() // so that it finds the cut and the new call together
+			me.Disconnect(server.pid())
+			w.askLobby(witness, lobbyPut, objects(server.Object)).Release()
+			result := w.start(w.ctx, objectIn(w.askLobby(me, lobbyTake, nil)), codeRelay, objects(newService()))
+			server.resume()
+			w.ok(receive(w, result))
+		}
+	})
+}
+
 func TestShutdownFinishesWhatHasArrived(t *testing.T) {
 	onBothTransports(t, func(w *world) {
 		g, server, client := w.newGate(), w.join(), w.join()

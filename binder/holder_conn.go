@@ -90,6 +90,7 @@ func (c *holderConn) handle(f *link.Frame) error {
 	switch f.Type {
 	case wire.TypeHello:
 		c.handshake.Stop()
+		c.process.buryCutConnections(c.pid)
 		c.replyLimit = min(c.link.PeerQuota().Transaction, c.process.limits.TransactionBytes)
 		return nil
 	case wire.TypeBarrier:

@@ -121,8 +121,8 @@ func TestGuessedHandlesAndTokensReachNothing(t *testing.T) {
 	p.send(frame(wire.Header{Type: wire.TypeRelease, Handle: 2}, nil))
 	owner, _ := wire.ParseAddress(filepath.Base(target.socketOf(os.Getpid())))
 	body := wire.Reference{Owner: owner, Claim: guess}.Append([]byte("\xd6\x01\x00\x00\x00\x00"))
-	p.send(frame(wire.Header{Type: wire.TypeCall, ID: 1, Handle: rootHandle, Code: uint32(codeKeep), Objects: 1}, body))
-	equal(target.world, "a forged reference", p.nextStatus(), binder.ErrFailedTransaction)
+	p.send(frame(wire.Header{Type: wire.TypeCall, ID: 1, Handle: rootHandle, Code: uint32(codeRelay), Objects: 1}, body))
+	equal(target.world, "a call on a forged reference", p.nextStatus(), binder.ErrDeadObject)
 
 	for value, want := range map[string]binder.Status{
 		"\xd6\x01\x00\x00\x00\x07": binder.ErrBadIndex, // no such entry

@@ -141,7 +141,7 @@ func TestTraceShowsCallsAndHidesSecrets(t *testing.T) {
 		}, binder.WithSensitiveData()))
 		w.is(w.try(obj, 1, blob([]byte("secret"))), binder.ErrSecurity)
 		for _, event := range []binder.TraceEvent{flagged, next()} {
-			if !event.Hidden || event.Request != nil || event.Reply != nil || strings.Contains(event.Error, "secret") {
+			if !event.Hidden || event.Request != nil || event.Reply != nil || event.RequestSize != 0 || strings.Contains(event.Error, "secret") {
 				w.Fatalf("the trace shows %+v", event)
 			}
 		}

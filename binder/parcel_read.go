@@ -182,11 +182,12 @@ func (p *Parcel) ReadMapLen() int { return int(p.readHead(KindMap).Value) }
 
 // Skip passes over the next value, however deeply it nests.
 func (p *Parcel) Skip() {
+	if p.err != nil {
+		return
+	}
 	size, ok := pack.Measure(p.data[p.offset:])
 	if !ok {
 		p.failf(ErrNotEnoughData, "the value at byte %d is cut short or malformed", p.offset)
 	}
-	if p.err == nil {
-		p.offset += size
-	}
+	p.offset += size
 }

@@ -170,15 +170,15 @@ func (p *Process) finishCall() {
 // returns how many there were. Each side takes it for the other's death. A
 // reference that arrives later makes a new connection and a new proxy.
 func (p *Process) Disconnect(pid int) int {
-	cut := 0
-	for _, c := range p.connections() {
-		if c.pid == pid {
-			c.link.Abort(io.EOF)
-			<-c.ended
-			cut++
-		}
+	cut := slices.DeleteFunc(p.connections(), func(c *connection) bool { return c.pid != pid })
+	// Ours to it go last, because their end runs death recipients, who may reconnect.
+	for _, c := range slices.Backward(cut) {
+		c.link.Abort(io.EOF)
 	}
-	return cut
+	for _, c := range cut {
+		<-c.ended
+	}
+	return len(cut)
 }
 
 // A connection is what the two kinds of connection have in common. Each
@@ -190,6 +190,7 @@ type connection struct {
 	ended   chan struct{}
 }
 
+// connections lists those to owners, then those from holders.
 func (p *Process) connections() []*connection {
 	var all []*connection
 	for _, c := range p.ownerConns() {

@@ -2,6 +2,7 @@ package binder_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"runtime"
@@ -204,8 +205,10 @@ func TestUnclaimedHandOffExpires(t *testing.T) {
 		w.post(receiver, codeKeep, objects(local))
 		w.awaitHolders(local, 0)
 		receiver.resume()
-		w.eventually("the late claim is refused", func() bool { return w.try(receiver, codeKept, nil) != nil })
-		w.ok(receiver.Ping(w.ctx))
+		w.eventually("the late receiver turns out to have a dead proxy", func() bool {
+			kept := objectIn(w.call(receiver, codeKept, nil))
+			return kept != nil && errors.Is(kept.Ping(w.ctx), binder.ErrDeadObject)
+		})
 	})
 }
 

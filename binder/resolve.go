@@ -12,11 +12,9 @@ import (
 // answer from the owner: calls queue up behind the claim.
 func (p *Process) resolve(reference wire.Reference) (Object, error) {
 	if reference.Owner == p.address {
-		home := p.exports.settle(reference.Claim, p.address.UID)
-		if home == nil {
-			return nil, errors.New("it names no object that this process has given out")
+		if home := p.exports.settle(reference.Claim, p.address.UID); home != nil {
+			return home.Object, nil
 		}
-		return home.Object, nil
 	}
 	for {
 		c, err := p.connect(reference.Owner)
@@ -41,7 +39,11 @@ func (p *Process) connect(address wire.Address) (*ownerConn, error) {
 	if known != nil && known.alive() {
 		return known, nil
 	}
-	fd, pid, err := p.folder.Dial(p.address, address)
+	// Our own address comes here only with a token that is stale or forged.
+	fd, pid, err := 0, 0, folder.ErrGone
+	if address != p.address {
+		fd, pid, err = p.folder.Dial(p.address, address)
+	}
 	gone := errors.Is(err, folder.ErrGone)
 	if err != nil && !gone {
 		return nil, err
@@ -82,6 +84,17 @@ func (p *Process) retire(c *ownerConn, unused func() bool) bool {
 		delete(p.owners, c.address)
 	}
 	return true
+}
+
+// buryCutConnections waits for the end of any connection to pid that the other
+// side has closed. A peer that comes back after a cut would otherwise have its
+// objects claimed on the old connection, and they would arrive dead.
+func (p *Process) buryCutConnections(pid int) {
+	for _, c := range p.ownerConns() {
+		if c.pid == pid && c.alive() && c.link.HungUp() {
+			<-c.ended
+		}
+	}
 }
 
 // awaitsChain reports whether this process is waiting for a call in the chain.

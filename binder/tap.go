@@ -78,15 +78,18 @@ func (l *Local) trace(ctx context.Context, taps []*tap, req *request, reply *Par
 	event := TraceEvent{
 		Start: time.Now().Add(-took), Duration: took, Code: req.code, Method: l.methodNames[req.code],
 		Oneway: req.flags&FlagOneway != 0, UID: caller.UID, PID: caller.PID,
-		RequestSize: len(req.data.data), Hidden: req.data.wipe,
+		Hidden: req.data.wipe,
 	}
-	visible := func(p *Parcel) []byte {
-		if event.Hidden || len(p.data) > maxTracedBytes {
-			return nil
+	visible := func(p *Parcel) (values []byte, size int) {
+		switch {
+		case event.Hidden: // even a size tells the length of a PIN
+			return nil, 0
+		case len(p.data) > maxTracedBytes:
+			return nil, len(p.data)
 		}
-		return append([]byte{}, p.data...)
+		return append([]byte{}, p.data...), len(p.data)
 	}
-	event.Request = visible(req.data)
+	event.Request, event.RequestSize = visible(req.data)
 	if err != nil {
 		f := failureOf(err)
 		if event.Hidden {
@@ -94,7 +97,7 @@ func (l *Local) trace(ctx context.Context, taps []*tap, req *request, reply *Par
 		}
 		event.Error = f.err().Error()
 	} else if !event.Oneway {
-		event.Reply, event.ReplySize = visible(reply), len(reply.data)
+		event.Reply, event.ReplySize = visible(reply)
 	}
 	for _, t := range taps {
 		event.Dropped = int(t.dropped.Swap(0))

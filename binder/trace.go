@@ -27,7 +27,7 @@ type TraceEvent struct {
 	// larger than 64 KiB, and Reply also if the call failed or was oneway.
 	Request, Reply         []byte
 	RequestSize, ReplySize int
-	// Hidden marks a call with sensitive data. Its error has no message either.
+	// Hidden marks a call with sensitive data. It has no sizes, and its error no message.
 	Hidden bool
 	// Error is the text of the handler's error, if any.
 	Error string

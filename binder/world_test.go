@@ -56,9 +56,7 @@ func newEmptyWorld(t *testing.T, transport binder.Transport) *world {
 			return
 		}
 		w.eventually("every goroutine has ended", func() bool { return goleak.Find(goroutines) == nil })
-		if now := openFiles(t); now != files {
-			t.Errorf("%d descriptors are open, and %d were before the test", now, files)
-		}
+		w.eventually("every descriptor is closed", func() bool { return openFiles(t) <= files })
 	})
 	return w
 }

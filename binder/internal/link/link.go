@@ -178,6 +178,18 @@ func (l *Link) Abort(cause error) {
 	}
 }
 
+// HungUp reports whether the socket is closed, though there may be more to read.
+func (l *Link) HungUp() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return true
+	}
+	request := []unix.PollFd{{Fd: int32(l.fd), Events: unix.POLLRDHUP}}
+	n, err := unix.Poll(request, 0)
+	return err == nil && n > 0
+}
+
 // Close frees the link. The caller must have the reading role, and keeps it.
 func (l *Link) Close() {
 	l.mu.Lock()

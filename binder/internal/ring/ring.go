@@ -64,11 +64,12 @@ func (w *Writer) Trim() bool {
 
 // A Reader is the consuming end of one direction, for one goroutine at a time.
 type Reader struct {
-	shared  *control
-	data    []byte
-	read    uint64
-	written uint64 // the writer's position when last checked
-	asleep  bool
+	shared   *control
+	data     []byte
+	read     uint64
+	written  uint64 // the writer's position when last checked
+	returned uint64 // what the writer was last told of read
+	asleep   bool
 }
 
 // Ready reports whether Read would copy something, or fail.
@@ -99,8 +100,12 @@ func (r *Reader) Read(b []byte, wipe bool) (int, error) {
 }
 
 // Publish returns the room of what has been read, and reports whether the
-// writer must be woken.
+// writer must be woken. While more is known to wait, it saves up small amounts.
 func (r *Reader) Publish() (wake bool) {
+	if r.read != r.written && r.read-r.returned < uint64(len(r.data)/32) {
+		return false
+	}
+	r.returned = r.read
 	r.shared.read.Store(r.read)
 	return r.shared.writerWaits.Load() != 0 && r.shared.writerWaits.Swap(0) != 0
 }

@@ -34,7 +34,7 @@ func newModel(t *testing.T, seed uint64) *model {
 	return &model{
 		T: t, random: rand.New(rand.NewPCG(seed, 0)),
 		writer: Writer{shared: shared, data: data, written: start, read: start},
-		reader: Reader{shared: shared, data: data, written: start, read: start},
+		reader: Reader{shared: shared, data: data, written: start, read: start, returned: start},
 	}
 }
 
@@ -88,9 +88,12 @@ func (m *model) readerStep() {
 }
 
 func (m *model) publishReads() {
-	m.unreturned = 0
 	if m.reader.Publish() {
 		m.writerAsleep = false
+	}
+	m.unreturned = int(m.reader.read - m.reader.shared.read.Load())
+	if m.unreturned > 0 && len(m.published) == 0 {
+		m.Fatal("an empty ring has room that was not returned")
 	}
 }
 
