@@ -3,7 +3,7 @@ package config
 
 import (
 	"fmt"
-	"regexp"
+	"reflect"
 	"time"
 
 	"github.com/BurntSushi/toml"
@@ -20,8 +20,8 @@ const (
 )
 
 // Load decodes the TOML file at path into the struct that target points to,
-// leaving the fields that the file does not mention as they are. A key with no
-// field is an error, and so is a newer format version. Errors name the file.
+// leaving the fields that the file does not mention as they are. A key that is
+// no field's toml tag is an error, and so is a newer format version. Errors name the file.
 func Load(path string, target any) error {
 	text, err := textfile.Read(path, maxFileSize)
 	if err != nil {
@@ -37,48 +37,22 @@ func decode(text []byte, target any) error {
 	if tooDeep(text) {
 		return fmt.Errorf("tables and arrays are nested more than %d deep", maxDepth)
 	}
-	var header struct {
-		Version int `toml:"version"`
-	}
-	if _, err := toml.Decode(string(text), &header); err != nil {
+	var document map[string]any
+	if err := toml.Unmarshal(text, &document); err != nil {
 		return err
 	}
-	if header.Version > formatVersion {
-		return fmt.Errorf("format version %d is newer than this program, which reads version %d", header.Version, formatVersion)
+	if value, given := document["version"]; given {
+		if version, _ := value.(int64); version < 1 {
+			return fmt.Errorf("version must be a whole number, without quotes: version = %d", formatVersion)
+		} else if version > formatVersion {
+			return fmt.Errorf("format version %d is newer than this program, which reads version %d", version, formatVersion)
+		}
+		delete(document, "version")
 	}
-	meta, err := toml.Decode(string(text), target)
-	if err != nil {
+	if err := toml.Unmarshal(text, target); err != nil {
 		return err
 	}
-	for _, key := range meta.Undecoded() {
-		if key.String() != "version" {
-			return fmt.Errorf("unknown key %s", key)
-		}
-	}
-	return nil
-}
-
-var stringOrComment = regexp.MustCompile(`(?s)"""(?:\\.|[^\\])*?"{3,5}|'''.*?'{3,5}|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|#[^\n]*`)
-
-// tooDeep counts open brackets, and the dots of each key.
-func tooDeep(text []byte) bool {
-	brackets, dots := 0, 0
-	for _, c := range stringOrComment.ReplaceAll(text, nil) {
-		switch c {
-		case '[', '{':
-			brackets++
-		case ']', '}':
-			brackets--
-		case '.':
-			dots++
-		case ',', '\n':
-			dots = 0
-		}
-		if brackets+dots > maxDepth {
-			return true
-		}
-	}
-	return false
+	return checkShape(nil, document, reflect.TypeOf(target))
 }
 
 // A Duration is a length of time with its unit, such as "1.5s". The TOML

@@ -13,7 +13,8 @@ import (
 )
 
 type sample struct {
-	Name  string `toml:"name"`
+	Name  string            `toml:"name"`
+	Env   map[string]string `toml:"env"`
 	Inner struct {
 		Wait config.Duration `toml:"wait"`
 	} `toml:"inner"`
@@ -44,6 +45,9 @@ func TestFilesLoadHoweverTheyWereSaved(t *testing.T) {
 func TestErrorsNameTheFileAndTheCause(t *testing.T) {
 	for text, want := range map[string]string{
 		"[inner]\nwiat = \"1s\"":                   "unknown key inner.wiat",
+		"NAME = 'a'":                               "unknown key NAME",
+		"env = ['A=1']":                            "env must be a table",
+		"version = '1'":                            "without quotes",
 		"version = 2\nname = 7":                    "version 2 is newer",
 		"[inner]\nwait = 5":                        "not a length of time",
 		"[inner]\nwait = \"-1s\"":                  "not a length of time",

@@ -72,21 +72,22 @@ func TestEveryKeyOfAFileIsRead(t *testing.T) {
 func TestFileErrorsNameTheFileAndTheCause(t *testing.T) {
 	const daemon = "[[daemon]]\nname = 'a'\ncommand = ['a']\n"
 	for text, want := range map[string]string{
-		daemon + "restrat = 'never'":                    "unknown key daemon.restrat",
-		daemon + "restart = 'sometimes'":                `not "sometimes"`,
-		daemon + "stop_timeout = 5":                     "length of time",
-		daemon + "watchdog = '1ms'":                     "at least 100ms",
-		daemon + "group = 5":                            "needs a user",
-		daemon + "env = {'A=B' = 'c'}":                  `"A=B"`,
-		daemon + "on_demand = ['a b']":                  `"a b"`,
-		daemon + "on_demand = ['a', 'a']":               "both start on demand",
-		daemon + "on_demand = ['a']\nrestart = 'never'": "does not apply",
-		daemon + daemon:                                 `two daemons are named "a"`,
-		"[[daemon]]\ncommand = ['a']":                   "daemon 1 has no name",
-		"[[daemon]]\nname = 'a'":                        "no command",
-		"[[daemon]]\nname = 'a'\ncommand = 'a b'":       "daemon.command",
-		"manager = {external = true, shared = true}":    "no other key",
-		"manager.shared = true":                         "needs a policy",
+		daemon + "restrat = 'never'":                     "unknown key daemon.restrat",
+		daemon + "restart = 'sometimes'":                 `not "sometimes"`,
+		daemon + "stop_timeout = 5":                      "length of time",
+		daemon + "watchdog = '1ms'":                      "at least 100ms",
+		daemon + "env = ['A=1']\n" + daemon + "env = {}": "daemon.env must be a table",
+		daemon + "group = 5":                             "needs a user",
+		daemon + "env = {'A=B' = 'c'}":                   `"A=B"`,
+		daemon + "on_demand = ['a b']":                   `"a b"`,
+		daemon + "on_demand = ['a', 'a']":                "both start on demand",
+		daemon + "on_demand = ['a']\nrestart = 'never'":  "does not apply",
+		daemon + daemon:                                  `two daemons are named "a"`,
+		"[[daemon]]\ncommand = ['a']":                    "daemon 1 has no name",
+		"[[daemon]]\nname = 'a'":                         "no command",
+		"[[daemon]]\nname = 'a'\ncommand = 'a b'":        "daemon.command",
+		"manager = {external = true, shared = true}":     "no other key",
+		"manager.shared = true":                          "needs a policy",
 	} {
 		_, err := supervisor.Load(write(t, t.TempDir(), "up.toml", text))
 		if err == nil || !strings.Contains(err.Error(), "up.toml") || !strings.Contains(err.Error(), want) {
