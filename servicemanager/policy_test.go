@@ -36,6 +36,7 @@ func TestDeniedLookupLooksLikeAMissingName(t *testing.T) {
 		_, err = r.Wait(r.ctx, name)
 		r.fails(err, binder.ErrSecurity)
 	}
+	r.Manager().WaitOutput("refused by the policy verb=find name=present")
 }
 
 func TestMostSpecificRuleDecidesEachVerb(t *testing.T) {
@@ -81,7 +82,8 @@ func TestOtherUsersAreDeniedAddFindAndCall(t *testing.T) {
 	r := newRig(t, bindertest.Shared(usersPolicy))
 	r.agent(user(t, strangerUID), "add guarded: denied")
 	r.Start("guarded", user(t, serverUID))
-	r.agent(user(t, strangerUID), "find guarded: absent", "subscribe guarded: denied", "list: denied", "find manager: ok")
+	r.add("common")
+	r.agent(user(t, strangerUID), "find common: ok", "find guarded: absent", "subscribe guarded: denied", "list: denied", "find manager: ok")
 	r.agent(user(t, adminUID), "find guarded: ok", "call guarded: denied", "list: ok")
 	r.agent(user(t, clientUID, clientsGID), "call guarded: ok", "add guarded: denied")
 }

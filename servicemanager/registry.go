@@ -3,6 +3,8 @@ package servicemanager
 import (
 	"context"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/gobinder/gobinder/binder"
 )
@@ -11,8 +13,9 @@ import (
 // holds its lock or serves a call: all that it sends goes through outboxes.
 type registry struct {
 	Config
-	ctx context.Context // ends with the manager
-	uid uint32
+	ctx         context.Context // ends with the manager
+	uid         uint32
+	lastRefusal atomic.Int64 // the second in which one was last logged
 
 	mu            sync.Mutex
 	services      map[string]*binding
@@ -46,6 +49,10 @@ func (r *registry) authorize(caller binder.Caller, v verb, name string) error {
 	}
 	if v == verbFind && name == managerName || r.Policy.allows(caller, v, name, r.Shared) {
 		return nil
+	}
+	// At most one line a second, so that a peer cannot flood the log.
+	if now := time.Now().Unix(); r.lastRefusal.Swap(now) != now {
+		r.Logger.Warn("refused by the policy", "verb", v, "name", name, "uid", caller.UID, "pid", caller.PID)
 	}
 	return binder.Errorf(binder.ErrSecurity, "the policy does not let uid %d %s %s", caller.UID, v, object)
 }

@@ -29,9 +29,7 @@ func (r *registry) GetService(ctx context.Context, name string) (binder.Object, 
 }
 
 func (r *registry) lookUp(ctx context.Context, name string, start bool) (binder.Object, error) {
-	caller := binder.CallerOf(ctx)
-	if err := r.authorize(caller, verbFind, name); errors.Is(err, binder.ErrSecurity) {
-		r.Logger.Debug("lookup refused", "name", name, "uid", caller.UID, "pid", caller.PID)
+	if err := r.authorize(binder.CallerOf(ctx), verbFind, name); errors.Is(err, binder.ErrSecurity) {
 		return nil, nil
 	} else if err != nil {
 		return nil, err
@@ -144,7 +142,7 @@ func (r *registry) install(caller binder.Caller, b *binding) error {
 	old := r.live(name)
 	var replaced *peer
 	if old != nil {
-		if old.owner.uid != caller.UID && r.authorize(caller, verbReplace, name) != nil {
+		if old.owner.uid != caller.UID && !r.Policy.allows(caller, verbReplace, name, r.Shared) {
 			return binder.Errorf(binder.ErrSecurity, "%q is registered by uid %d, and the policy does not let uid %d replace it", name, old.owner.uid, caller.UID)
 		}
 		if old.stamp > b.stamp {

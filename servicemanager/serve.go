@@ -15,7 +15,7 @@ type Config struct {
 	Shared bool
 	// Policy may be nil, which allows nothing in a shared context.
 	Policy *Policy
-	// Logger receives changes and refusals. It defaults to [slog.Default].
+	// Logger receives refusals, and registrations at debug level. It defaults to [slog.Default].
 	Logger *slog.Logger
 }
 
