@@ -1,0 +1,52 @@
+// Package binderctl is the command that inspects and calls any service. It has
+// no generated code: it asks each object for its schema.
+package binderctl
+
+import (
+	"time"
+
+	"github.com/spf13/cobra"
+)
+
+// settings are the flags that most commands share.
+type settings struct {
+	dir     string
+	timeout time.Duration
+	wait    bool
+	json    bool
+}
+
+// Command returns binderctl's root command.
+func Command() *cobra.Command {
+	s := &settings{timeout: 25 * time.Second}
+	root := &cobra.Command{
+		Use:   "binderctl",
+		Short: "Inspect and call any service in a Binder context",
+	}
+	root.PersistentFlags().StringVar(&s.dir, "dir", "", "the context's `folder` (default $BINDER_DIR, else one private to the user)")
+	_ = root.MarkPersistentFlagDirname("dir") // the flag exists
+	root.AddCommand(
+		listCommand(s), checkCommand(s), pingCommand(s), describeCommand(s), callCommand(s),
+		watchCommand(s), dumpCommand(s), statsCommand(s), traceCommand(s), upCommand(s),
+	)
+	return root
+}
+
+// client makes cmd a command that runs in a session.
+func (s *settings) client(cmd *cobra.Command, run func(*session, []string) error) *cobra.Command {
+	cmd.Flags().DurationVar(&s.timeout, "timeout", s.timeout, "give up on an answer after this long; 0 never does")
+	cmd.Flags().BoolVar(&s.wait, "wait", false, "wait for the manager and the service to appear, up to --timeout")
+	cmd.Flags().BoolVar(&s.json, "json", false, "print JSON for scripts")
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		session, err := s.open(cmd.Context(), cmd)
+		if err != nil {
+			return err
+		}
+		defer session.close()
+		if err := run(session, args); err != nil {
+			return err
+		}
+		return session.out.failure()
+	}
+	return cmd
+}

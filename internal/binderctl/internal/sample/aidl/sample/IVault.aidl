@@ -1,0 +1,6 @@
+package sample;
+
+@SensitiveData
+interface IVault {
+    String unlock(String pin);
+}
