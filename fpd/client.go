@@ -56,7 +56,7 @@ func (c *client) died(who *callback) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.current.Load() == who {
-		c.log.Info("the client has died; closing the HAL")
+		c.log.Info("the client has gone; closing the HAL")
 		c.drop()
 		c.onDied()
 	}

@@ -58,7 +58,7 @@ func TestClientDeathClosesTheHAL(t *testing.T) {
 	check(f.sensor.AwaitListening(f.ctx))
 	pid := f.status().PID
 	client.Kill()
-	f.child.WaitOutput("the client has died")
+	f.child.WaitOutput("the client has gone")
 	var dump strings.Builder
 	f.init() // waits for the closing to finish
 	f.wantGone(pid)

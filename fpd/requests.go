@@ -80,7 +80,8 @@ func call[Args, Result any](ctx context.Context, s *service, method halwire.Meth
 		return result, err
 	}
 	result, err = halhost.Call(hal, method, args)
-	if errors.As(err, new(*halwire.Refusal)) {
+	// The service uses AuthenticatorID as its heartbeat, even before it has chosen a group.
+	if errors.As(err, new(*halwire.Refusal)) && method.Name != halwire.AuthenticatorID.Name {
 		s.log.Warn("the HAL refused a call", "call", method.Name, "error", err)
 	}
 	return result, err

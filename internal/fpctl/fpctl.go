@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gobinder/gobinder/fpservice/fingerprint"
+	"github.com/gobinder/gobinder/internal/accuracy"
 	"github.com/gobinder/gobinder/internal/cli"
 	"github.com/gobinder/gobinder/internal/fpstack"
 	"github.com/gobinder/gobinder/internal/safetext"
@@ -47,7 +48,7 @@ func Command() *cobra.Command {
 	}
 	group("The stack:", upCommand(), statusCommand(), demoCommand(), switchUserCommand())
 	group("PINs and prints:", setPINCommand(), enrollCommand(), listCommand(), renameCommand(), removeCommand(), resetLockoutCommand())
-	group("The sensor:", verifyCommand(), promptCommand(), touchCommand())
+	group("The sensor:", verifyCommand(), promptCommand(), touchCommand(), accuracy.Command())
 	return root
 }
 

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"go.uber.org/goleak"
+	"golang.org/x/sys/unix"
 
 	"github.com/gobinder/gobinder/internal/halhost"
 	"github.com/gobinder/gobinder/internal/halwire"
@@ -114,6 +115,9 @@ func TestStoppedHAL(t *testing.T) {
 			config.Timeout = time.Second
 			hal := start(t, config)
 			check(syscall.Kill(hal.PID(), syscall.SIGSTOP))
+			for unix.Waitid(unix.P_PID, hal.PID(), new(unix.Siginfo), unix.WSTOPPED|unix.WNOWAIT, nil) == unix.EINTR { //nolint:errorlint // a bare errno
+				continue
+			}
 			end(hal)
 			wantError(t, hal.Err(), "killed for taking over")
 		})
@@ -182,6 +186,11 @@ func TestChecksumIsCheckedAtEveryStart(t *testing.T) {
 
 func TestCrashesLeakNothing(t *testing.T) {
 	config, _ := configFor(t, "plain")
+	// Built without the race detector, under which this binary takes ten times as long to start.
+	config.Path, config.Args = filepath.Join(t.TempDir(), "vendorhal"), nil
+	if output, err := exec.Command("go", "build", "-race=false", "-buildvcs=false", "-o", config.Path, "../../cmd/vendorhal").CombinedOutput(); err != nil {
+		t.Fatalf("%v: %s", err, output)
+	}
 	crash := func(times int) (descriptors int, heap uint64) {
 		for range times {
 			hal, err := halhost.Start(t.Context(), config)

@@ -1,0 +1,2 @@
+// Package stacktest tests the libfprint HAL through fpctl and all the daemons.
+package stacktest
