@@ -1,6 +1,7 @@
 package binder
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"runtime/debug"
@@ -34,14 +35,15 @@ func (l *Local) execute(ctx context.Context, req *request, reply *Parcel) error 
 func (l *Local) recovering(ctx context.Context, req *request, reply *Parcel) (err error) {
 	defer func() {
 		if cause := recover(); cause != nil {
-			req.logger().Error("binder: a handler panicked", "interface", l.descriptor,
-				"method", l.methodName(req.code), "panic", cause, "stack", string(debug.Stack()))
+			l.report(req, slog.LevelError, "a handler panicked", slog.Any("panic", cause), slog.String("stack", string(debug.Stack())))
 			err = Errorf(ErrIllegalState, "the handler panicked: %v", cause)
 		}
 	}()
 	switch {
 	case req.data.err != nil:
 		return req.data.err
+	case req.code.isMeta() && req.flags&FlagOneway != 0:
+		// It could only hold up the queue, having nobody to answer.
 	case req.code.isMeta():
 		err = l.serveMeta(ctx, req.code, req.data, reply)
 	case req.conn != nil && len(req.conn.process.serverInterceptors) > 0:
@@ -83,16 +85,12 @@ func (l *Local) handleThrough(ctx context.Context, req request, reply *Parcel) e
 	})
 }
 
-func (l *Local) methodName(code Code) string {
-	if name, ok := l.methodNames[code]; ok {
-		return name
+// report logs something about a request.
+func (l *Local) report(req *request, level slog.Level, message string, details ...slog.Attr) {
+	var log *reporter
+	if req.conn != nil {
+		log = req.conn.process.log
 	}
-	return strconv.FormatUint(uint64(code), 10)
-}
-
-func (r *request) logger() *slog.Logger {
-	if r.conn == nil {
-		return slog.Default()
-	}
-	return r.conn.process.logger
+	method := cmp.Or(l.methodNames[req.code], strconv.FormatUint(uint64(req.code), 10))
+	log.report(level, message, append([]slog.Attr{slog.String("interface", l.descriptor), slog.String("method", method)}, details...)...)
 }

@@ -43,16 +43,28 @@ func (c *holderConn) serveCall(f *link.Frame) (bool, error) {
 			ctx.deadline = time.Now().Add(time.Duration(f.Timeout))
 		}
 	}
-	if err := c.accept(&req, f.ID, f.Handle, ctx); err != nil {
+	err := c.link.Charge(req.cost)
+	if err == nil {
+		err = c.accept(&req, f.ID, f.Handle, ctx)
+	}
+	if err != nil {
+		c.link.Refund(req.cost)
 		return true, err
 	}
 	c.process.accepted.Add(1)
+	c.users.Add(1)
 	req.data, req.metadata = c.process.unmarshal(f)
 	if ctx == nil {
 		return c.serveOneway(&req), nil
 	}
 	c.link.Leave(false)
 	return c.serveSync(ctx, &req, f.ID, f.Flags&wire.FlagNested != 0), nil
+}
+
+func (c *holderConn) finishCall(req *request) {
+	c.link.Refund(req.cost)
+	c.dropUser()
+	c.process.finishCall()
 }
 
 func (c *holderConn) answerPing(h *wire.Header) {
@@ -99,7 +111,6 @@ func (c *holderConn) accept(req *request, id, handle uint32, ctx *callContext) e
 // serveSync runs a synchronous call and replies. It reports whether it got the
 // reading role back.
 func (c *holderConn) serveSync(ctx *callContext, req *request, id uint32, nested bool) (reading bool) {
-	p := c.process
 	reply, err, returned := NewParcel(), errGoexit, false
 	reply.wipe = req.flags&FlagClearBuf != 0
 	defer func() {
@@ -109,7 +120,7 @@ func (c *holderConn) serveSync(ctx *callContext, req *request, id uint32, nested
 		// and have to wake one. But not if granting objects may take a while.
 		reading = returned && len(reply.objects) == 0 && c.link.TryRead()
 		c.reply(req, id, reply, err)
-		p.finishCall()
+		c.finishCall(req)
 		reading = reading || returned && c.link.TryRead()
 	}()
 	err, returned = c.runSync(ctx, req, reply, nested), true
@@ -204,7 +215,7 @@ func (c *holderConn) serveOneway(req *request) bool {
 // time: a sender who waits has a whole window out, so it always gets some.
 func (c *holderConn) finishOneway(req *request) {
 	req.data.Release()
-	defer c.process.finishCall()
+	defer c.finishCall(req)
 	limits := &c.process.limits
 	c.mu.Lock()
 	defer c.mu.Unlock()

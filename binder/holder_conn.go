@@ -33,6 +33,9 @@ type holderConn struct {
 	// replyLimit is set by the hello, before any call.
 	replyLimit    int
 	unreadNotices atomic.Int32
+	// users counts the open link and the unfinished calls. The connection stays
+	// in the census until all have gone, or reconnecting would reset the limits.
+	users atomic.Int32
 
 	mu         sync.Mutex
 	holds      map[uint32]*hold
@@ -54,11 +57,12 @@ type hold struct {
 
 func newHolderConn(p *Process, caller Caller) *holderConn {
 	c := &holderConn{
-		connection: connection{process: p, pid: caller.PID},
+		connection: connection{process: p, pid: caller.PID, uid: caller.UID},
 		caller:     caller,
 		holds:      map[uint32]*hold{},
 		calls:      map[uint32]*callContext{},
 	}
+	c.users.Store(1)
 	c.onewayContext = context.WithValue(p.lifetime, callerKey{}, c)
 	return c
 }
@@ -178,5 +182,12 @@ func (c *holderConn) end(cause error) {
 	c.holds = nil
 	c.mu.Unlock()
 	c.process.forgetHolder(c)
+	c.dropUser()
 	c.finish()
+}
+
+func (c *holderConn) dropUser() {
+	if c.users.Add(-1) == 0 {
+		c.leaveCensus()
+	}
 }

@@ -99,7 +99,6 @@ func TestConnectionsFromOneProcessAreLimited(t *testing.T) {
 		first.Close()
 		second.Close()
 		target.recovered()
-		target.greet()
 	}
 }
 
@@ -193,6 +192,47 @@ func TestFloodsEndInAClosedConnection(t *testing.T) {
 	}
 }
 
+// Each connection stays within its own limits, and some go away again.
+func TestManyConnectionsShareOneUsersBudget(t *testing.T) {
+	const size = 1 << 20
+	whole := callFrame(0, codeGate, wire.FlagOneway, make([]byte, size))
+	for name, sent := range map[string][]byte{"queued calls": whole, "unfinished frames": whole[:size]} {
+		t.Run(name, func(t *testing.T) {
+			w := newEmptyWorld(t, binder.TransportAuto)
+			g := w.newGate()
+			target := w.newTarget(g.handler, binder.Limits{BytesPerUser: 4 * size})
+			var peers []*rawPeer
+			for range 8 {
+				p := target.greet()
+				p.send(sent)
+				if peers = append(peers, p); len(sent) == len(whole) {
+					p.Close()
+				}
+			}
+			w.awaitLog("too much waiting")
+			w.ok(w.try(target.honest, codeNothing, nil))
+			g.open()
+			for _, p := range peers {
+				p.Close()
+			}
+			target.recovered()
+			w.ok(w.try(target.honest, codeEcho, blob(make([]byte, 2*size))))
+		})
+	}
+}
+
+func TestReferencesCannotOpenConnectionsWithoutLimit(t *testing.T) {
+	w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{})
+	sender := w.join()
+	victim := w.share(w.join(binder.WithLimits(binder.Limits{ConnectionsPerUser: 3})), newService(), sender)
+	var many []binder.Object
+	for range 4 {
+		many = append(many, w.share(w.join(), newService(), sender))
+	}
+	w.is(w.try(victim, codeNothing, objects(many...)), binder.ErrFailedTransaction)
+	w.ok(w.try(victim, codeNothing, nil))
+}
+
 // offerRings moves a raw peer to shared memory, and returns both its orderly
 // and its raw view of that memory.
 func (p *rawPeer) offerRings() (*ring.Region, []byte) {
@@ -233,6 +273,16 @@ func TestScribblingOnSharedMemoryHurtsOnlyTheScribbler(t *testing.T) {
 		}
 		p.Close()
 	}
+	target.recovered()
+}
+
+func TestImpossibleRingPositionClosesTheConnection(t *testing.T) {
+	target := newServiceTarget(t, binder.Limits{})
+	p := target.greet()
+	_, memory := p.offerRings()
+	memory[7] = 0xff
+	p.send([]byte{0})
+	p.awaitClose()
 	target.awaitLog("corrupted the shared memory")
 	target.recovered()
 }

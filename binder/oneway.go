@@ -2,6 +2,7 @@ package binder
 
 import (
 	"context"
+	"log/slog"
 	"sync"
 
 	"github.com/gobinder/gobinder/binder/internal/wire"
@@ -140,8 +141,7 @@ func (l *Local) runOneway(call *queuedCall) {
 	reply := NewParcel()
 	defer reply.Release()
 	if err := l.execute(call.ctx, &call.request, reply); err != nil {
-		call.logger().Warn("binder: a oneway call failed",
-			"interface", l.descriptor, "method", l.methodName(call.code), "error", err)
+		l.report(&call.request, slog.LevelWarn, "a oneway call failed", slog.Any("error", err))
 	}
 }
 

@@ -28,7 +28,7 @@ func WithDir(dir string) Option { return func(c *config) { c.dir = dir } }
 
 // WithLogger sets where the runtime reports what no caller can be told: a
 // failed oneway call, a handler's panic, a peer that broke the protocol. The
-// default is [slog.Default].
+// default is [slog.Default]. At most 20 reports a second are logged.
 func WithLogger(logger *slog.Logger) Option { return func(c *config) { c.logger = logger } }
 
 // WithLimits changes the limits whose fields are not zero.
@@ -74,12 +74,12 @@ func (t Transport) rings() (link.Rings, error) {
 	return 0, fmt.Errorf("transport %q is unknown: BINDER_TRANSPORT is auto, socket or shm", t)
 }
 
-// Limits bound what peers can make a process spend. All but Handlers and
-// ConnectionsPerUser apply to each peer apart. An honest peer waits when it
-// reaches a limit; one that ignores the limits it was told is disconnected.
+// Limits bound what peers can make a process spend. Each applies to one
+// connection, unless it says otherwise. An honest peer waits when it reaches
+// Calls, BufferBytes or OnewayQueueBytes; one that goes on is disconnected.
 type Limits struct {
-	// Handlers bounds the calls that run at once; others wait. Nested calls
-	// and pings are exempt. The default is 1,024.
+	// Handlers bounds the calls that run at once in the whole process; others
+	// wait. Nested calls and pings are exempt. The default is 1,024.
 	Handlers int
 	// TransactionBytes bounds one request or reply, at 48 bytes a reference
 	// and with metadata. The default is 16 MiB, the range 16 KiB to 1 GiB.
@@ -98,12 +98,16 @@ type Limits struct {
 	// Objects bounds the objects that a peer may hold, and the unclaimed
 	// hand-offs that one user may leave. The default is 262,144.
 	Objects int
-	// ConnectionsPerProcess bounds the connections from one process. The
-	// default is 2,048.
+	// ConnectionsPerProcess bounds the connections from one process, and those
+	// to it. The default is 2,048.
 	ConnectionsPerProcess int
-	// ConnectionsPerUser bounds the connections from all processes of one uid.
+	// ConnectionsPerUser does the same for all the processes of one uid.
 	// The default is 8,192.
 	ConnectionsPerUser int
+	// BytesPerUser bounds the unfinished calls of all the connections from one
+	// uid, beyond 256 KiB each. The connection that passes it is closed. The
+	// default is 1 GiB, which is also the most.
+	BytesPerUser int
 	// Handshake is how long a peer that connects has to introduce itself. The
 	// default is 10 s.
 	Handshake time.Duration
@@ -128,6 +132,7 @@ func (l Limits) resolve() (Limits, error) {
 		{"Objects", &l.Objects, 1 << 18, 1},
 		{"ConnectionsPerProcess", &l.ConnectionsPerProcess, 2048, 1},
 		{"ConnectionsPerUser", &l.ConnectionsPerUser, 8192, 1},
+		{"BytesPerUser", &l.BytesPerUser, 1 << 30, 1},
 	} {
 		*field.value = cmp.Or(*field.value, field.standard)
 		if n := *field.value; n < field.least || n > wire.MaxTransaction {

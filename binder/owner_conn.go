@@ -47,7 +47,7 @@ type ownerConn struct {
 
 func newOwnerConn(p *Process, address wire.Address, pid int) *ownerConn {
 	return &ownerConn{
-		connection: connection{process: p, pid: pid},
+		connection: connection{process: p, pid: pid, uid: address.UID},
 		address:    address,
 		byToken:    map[wire.Token]*remoteRef{},
 		byHandle:   map[uint32]*remoteRef{},
@@ -218,6 +218,7 @@ func (c *ownerConn) end(cause error) {
 	c.announceRoom()
 	c.mu.Unlock()
 	c.process.retire(c, c.hasNoProxies)
+	c.leaveCensus()
 	c.finish()
 }
 

@@ -18,10 +18,10 @@ func (p *Parcel) grow(n int) []byte {
 
 func (p *Parcel) relocate(size int) {
 	store := buffer.Get(size)
-	data := append(store.B, p.data...)
+	store.B = append(store.B, p.data...)
 	clear(p.data) // whether it is secret is known only when it is sent
 	p.store.Release(true)
-	p.data, p.store = data, store
+	p.data, p.store = store.B, store
 }
 
 // length checks that n can be the length of a value.

@@ -3,7 +3,6 @@ package binder
 import (
 	"cmp"
 	"context"
-	"errors"
 	"io"
 	"log/slog"
 	"maps"
@@ -21,6 +20,7 @@ import (
 // concurrent use.
 type Process struct {
 	config
+	log         *reporter
 	rings       link.Rings
 	folder      folder.Folder
 	address     wire.Address
@@ -48,7 +48,8 @@ type Process struct {
 	seat     *folder.Seat
 	owners   map[wire.Address]*ownerConn
 	holders  map[*holderConn]struct{}
-	census   census
+
+	ownerCensus, holderCensus census
 }
 
 // DefaultDir returns the folder of the context that [Join] uses without
@@ -68,7 +69,6 @@ func Join(options ...Option) (*Process, error) {
 		done:    make(chan struct{}),
 		owners:  map[wire.Address]*ownerConn{},
 		holders: map[*holderConn]struct{}{},
-		census:  census{byPID: map[int]int{}, byUID: map[uint32]int{}},
 	}
 	for _, option := range options {
 		option(&p.config)
@@ -86,7 +86,8 @@ func Join(options ...Option) (*Process, error) {
 	if p.poller, err = link.NewPoller(); err != nil {
 		return nil, err
 	}
-	p.logger = cmp.Or(p.logger, slog.Default())
+	p.log = &reporter{logger: cmp.Or(p.logger, slog.Default())}
+	p.ownerCensus, p.holderCensus = newCensus(&p.limits), newCensus(&p.limits)
 	p.exports = newExports(p.limits)
 	p.handlers = make(chan struct{}, p.limits.Handlers)
 	p.lifetime, p.end = context.WithCancel(context.Background())
@@ -181,15 +182,6 @@ func (p *Process) Disconnect(pid int) int {
 	return len(cut)
 }
 
-// A connection is what the two kinds of connection have in common. Each
-// carries calls one way: from a holder of references to their owner.
-type connection struct {
-	process *Process
-	link    *link.Link
-	pid     int
-	ended   chan struct{}
-}
-
 // connections lists those to owners, then those from holders.
 func (p *Process) connections() []*connection {
 	var all []*connection
@@ -210,33 +202,4 @@ func (p *Process) ownerConns() []*ownerConn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return slices.Collect(maps.Values(p.owners))
-}
-
-// open makes the link for a socket. The caller holds the process's lock.
-func (c *connection) open(fd int, dialled bool, read func()) (err error) {
-	p := c.process
-	if p.closed {
-		link.CloseFiles([]int{fd})
-		return ErrClosed
-	}
-	c.link, err = link.New(p.poller, fd, link.Config{Dialled: dialled, Rings: p.rings, Quota: p.limits.quota(), Read: read})
-	if err == nil {
-		c.ended = make(chan struct{})
-		p.running.Add(1)
-	}
-	return err
-}
-
-// close frees the link, for a caller that has the reading role.
-func (c *connection) close(cause error) {
-	c.link.Close()
-	if !errors.Is(cause, io.EOF) && !errors.Is(cause, ErrClosed) {
-		c.process.logger.Warn("binder: disconnected a peer", "pid", c.pid, "cause", cause)
-	}
-}
-
-// finish announces that the connection has been cleared away.
-func (c *connection) finish() {
-	close(c.ended)
-	c.process.running.Done()
 }

@@ -61,7 +61,7 @@ func (p *Process) connect(address wire.Address) (*ownerConn, error) {
 	if gone {
 		c.dead.Store(true)
 	} else {
-		if err := c.open(fd, true, c.receive); err != nil {
+		if err := c.open(fd, p.ownerCensus, link.Config{Dialled: true, Read: c.receive}); err != nil {
 			return nil, err
 		}
 		c.link.Start()

@@ -35,6 +35,8 @@ type Config struct {
 	Rings   Rings
 	// Quota is announced to the peer.
 	Quota wire.Quota
+	// Budget is shared with the other links of the peer's user.
+	Budget *Budget
 	// Read is started in a new goroutine, holding the reading role, when there
 	// is input and no reader. It must end with Leave or Close.
 	Read func()
@@ -53,6 +55,7 @@ type Link struct {
 	socketReady atomic.Bool
 	// frameSize is that of the last frame sent.
 	frameSize atomic.Uint32
+	held      atomic.Int64 // see Charge
 	cause     atomic.Pointer[error]
 	region    atomic.Pointer[ring.Region]
 
@@ -197,6 +200,7 @@ func (l *Link) Close() {
 	l.mu.Unlock()
 	l.closeOutput()
 	l.in.discard()
+	l.refundBody()
 	l.poller.remove(l)
 	// A child between fork and exec shares the socket, and would delay the news.
 	_ = unix.Shutdown(l.fd, unix.SHUT_RDWR)

@@ -1,6 +1,7 @@
 package link
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -52,6 +53,7 @@ type input struct {
 	header     [wire.HeaderSize]byte
 	headerSize int
 	frame      Frame
+	charged    int
 
 	peer    wire.Hello
 	greeted bool
@@ -131,13 +133,14 @@ func (l *Link) assemble() (bool, error) {
 		have := f.Body.B
 		n, err := l.read(have[len(have):min(size, cap(have))], wipe)
 		if n == 0 {
-			return false, err
+			return false, cmp.Or(err, l.chargeBody(cap(have)))
 		}
 		if f.Body.B = have[:len(have)+n]; len(f.Body.B) < size {
 			l.returnRoom()
 		}
 	}
 	l.returnRoom()
+	l.refundBody()
 	buffer.NoteMessage(int(f.Size))
 	return true, l.attachFiles(f)
 }
