@@ -57,17 +57,17 @@ func Printable(text string) string {
 	}, text)
 }
 
-// An Error is one fault in a source file.
-type Error struct {
+// A Fault is one error in a source file.
+type Fault struct {
 	Pos     Pos
 	Message string
 	fix     string
 }
 
 // Fix adds the way to put the fault right.
-func (e *Error) Fix(format string, args ...any) { e.fix = fmt.Sprintf(format, args...) }
+func (e *Fault) Fix(format string, args ...any) { e.fix = fmt.Sprintf(format, args...) }
 
-func (e *Error) Error() string {
+func (e *Fault) String() string {
 	text := fmt.Sprintf("%s: %s\n%s", e.Pos, Printable(e.Message), e.Pos.excerpt())
 	if e.fix != "" {
 		text += "\n    fix: " + Printable(e.fix)
@@ -77,42 +77,42 @@ func (e *Error) Error() string {
 
 // A List gathers errors. The zero value is empty.
 type List struct {
-	Errors  []*Error
+	Faults  []*Fault
 	dropped int
 }
 
 // Add records an error.
-func (l *List) Add(pos Pos, format string, args ...any) *Error {
+func (l *List) Add(pos Pos, format string, args ...any) *Fault {
 	if l.Full() {
 		l.dropped++
-		return &Error{}
+		return &Fault{}
 	}
-	e := &Error{Pos: pos, Message: fmt.Sprintf(format, args...)}
-	l.Errors = append(l.Errors, e)
+	e := &Fault{Pos: pos, Message: fmt.Sprintf(format, args...)}
+	l.Faults = append(l.Faults, e)
 	return e
 }
 
 // Full reports whether further errors are only counted.
-func (l *List) Full() bool { return len(l.Errors) >= MaxErrors }
+func (l *List) Full() bool { return len(l.Faults) >= MaxErrors }
 
 // Count returns how many errors were added.
-func (l *List) Count() int { return len(l.Errors) + l.dropped }
+func (l *List) Count() int { return len(l.Faults) + l.dropped }
 
 // Err returns the list, in source order, or nil if it is empty.
 func (l *List) Err() error {
-	if len(l.Errors) == 0 {
+	if len(l.Faults) == 0 {
 		return nil
 	}
-	slices.SortStableFunc(l.Errors, func(a, b *Error) int {
+	slices.SortStableFunc(l.Faults, func(a, b *Fault) int {
 		return cmp.Or(cmp.Compare(a.Pos.File.Path, b.Pos.File.Path), cmp.Compare(a.Pos.Offset, b.Pos.Offset))
 	})
 	return l
 }
 
 func (l *List) Error() string {
-	lines := make([]string, len(l.Errors))
-	for i, e := range l.Errors {
-		lines[i] = e.Error()
+	lines := make([]string, len(l.Faults))
+	for i, e := range l.Faults {
+		lines[i] = e.String()
 	}
 	if l.dropped > 0 {
 		lines = append(lines, fmt.Sprintf("more errors follow; only %d are shown", MaxErrors))

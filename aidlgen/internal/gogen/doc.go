@@ -33,10 +33,10 @@ func (f *file) doc(text, otherwise string) {
 // plain drops what Go refuses in a source file, such as a byte-order mark, and what could disguise code.
 func plain(r rune) rune {
 	switch {
+	case r != '\t' && unicode.IsSpace(r):
+		return ' '
 	case r == '\t' || unicode.IsGraphic(r):
 		return r
-	case unicode.IsSpace(r):
-		return ' '
 	}
 	return -1
 }

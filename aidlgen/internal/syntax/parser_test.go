@@ -23,7 +23,7 @@ func TestParsingResumesAfterEachFault(t *testing.T) {
 	var errs diag.List
 	f := Parse(&diag.File{Text: faulty}, &errs)
 	var lines []int
-	for _, e := range errs.Errors {
+	for _, e := range errs.Faults {
 		lines = append(lines, e.Pos.Line)
 	}
 	if want := []int{1, 2, 4, 6, 7, 7, 8, 9}; !slices.Equal(lines, want) {

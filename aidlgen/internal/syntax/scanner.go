@@ -127,6 +127,7 @@ func (s *scanner) next() Token {
 		e := s.errs.Add(s.pos, "unexpected character %+q", s.rest[:size])
 		if r >= utf8.RuneSelf {
 			e.Fix("retype it: outside comments, AIDL is plain ASCII")
+			size = len(s.rest) - len(strings.TrimLeftFunc(s.rest, func(r rune) bool { return r >= utf8.RuneSelf }))
 		}
 		token.Kind, token.Text = Illegal, s.take(size)
 	}

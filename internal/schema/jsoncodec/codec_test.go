@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -32,7 +33,7 @@ func typeOf(name string) string {
 	if elem, ok := strings.CutSuffix(name, "[]"); ok {
 		return `{"kind":"array","elem":` + typeOf(elem) + "}"
 	}
-	if strings.Contains("Size Order Pay Loop android.os.Bundle", name) {
+	if slices.Contains([]string{"Size", "Order", "Pay", "Loop", schema.BundleName}, name) {
 		return `{"kind":"named","name":"` + name + `"}`
 	}
 	return `{"kind":"` + name + `"}`
