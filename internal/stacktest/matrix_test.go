@@ -3,12 +3,9 @@ package stacktest
 import (
 	"errors"
 	"fmt"
-	"slices"
 	"strings"
 	"testing"
 	"time"
-
-	"golang.org/x/sync/errgroup"
 
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
@@ -29,8 +26,6 @@ const (
 	// brief is for the one timeout that a case relies on. The others are long, so that a busy
 	// machine does not add faults of its own.
 	brief, long = time.Second, time.Minute
-	// atOnce is how many cases overlap. Most of a case is spent waiting for a timeout.
-	atOnce = 4
 )
 
 // TestFaultMatrix strikes each process in each way during each kind of request. Every client that
@@ -38,8 +33,7 @@ const (
 // lost, no wrong finger is accepted, and no lockout is lifted.
 func TestFaultMatrix(t *testing.T) {
 	sown := newSeed(t)
-	var cases errgroup.Group
-	cases.SetLimit(atOnce)
+	cases := map[string]func(*testing.T){}
 	for _, request := range []string{enrolling, authenticating, removing, idling} {
 		for _, victim := range []string{theApp, fpstack.Service, fpstack.Daemon, fpstack.HAL, fpstack.Manager} {
 			for _, fault := range []string{killed, stopped, stalled} {
@@ -47,14 +41,11 @@ func TestFaultMatrix(t *testing.T) {
 					continue // fingerprintd gives up on a HAL by killing it
 				}
 				c := &faultCase{seed: sown, request: request, victim: victim, fault: fault}
-				cases.Go(func() error {
-					t.Run(request+"/"+victim+"/"+fault, c.run)
-					return nil
-				})
+				cases[request+"/"+victim+"/"+fault] = c.run
 			}
 		}
 	}
-	_ = cases.Wait()
+	runOverlapped(t, cases)
 }
 
 type faultCase struct {
@@ -64,6 +55,8 @@ type faultCase struct {
 	*Stack
 	before fpstack.Status
 	sensor fpdaidl.IVirtualSensor
+	// impatient outlives the request that it gives up on.
+	impatient *fingerprint.Manager
 	// app makes the request, and bystander waits in the queue behind it.
 	app, bystander app
 	// finished says that the request was seen to its end, and id is the print that the app was told.
@@ -75,6 +68,9 @@ func (c *faultCase) run(t *testing.T) {
 	options, appTimeout := c.timeouts()
 	c.Stack = Start(t, options)
 	c.before, c.sensor = c.Ready(), c.Sensor()
+	c.impatient = fingerprint.NewManager(c.Kit.Process(), fingerprint.WithTimeout(appTimeout))
+	defer c.impatient.Close()
+	c.Prints(c.impatient)
 	c.lockOutGuesser()
 	c.begin(appTimeout)
 
@@ -102,12 +98,13 @@ func (c *faultCase) run(t *testing.T) {
 		victim.Resume()
 	}
 	c.clientsHeardOnce()
+	c.Kit.Process().Close()
 	c.stopsCleanly()
 }
 
 // timeouts shortens whichever timeout is meant to notice the victim's silence.
 func (c *faultCase) timeouts() (_ Options, app time.Duration) {
-	watchdog, hal, call, app := long, long, long, long
+	watchdog, hal, call, answer, app := long, long, long, long, long
 	switch {
 	case c.fault == killed, c.victim == theApp:
 	case c.victim == fpstack.HAL:
@@ -115,14 +112,14 @@ func (c *faultCase) timeouts() (_ Options, app time.Duration) {
 	case c.fault == stopped:
 		watchdog = brief
 	case c.victim == fpstack.Daemon:
-		call = brief
+		call, answer = brief, 2*brief // the second ends a removal, which is not probed
 	case c.victim == fpstack.Service:
 		app = brief
 	}
 	return Options{
 		Data:   c.folder,
 		Flags:  []string{"--watchdog", watchdog.String(), "--hal-timeout", hal.String()},
-		Config: fmt.Sprintf("[timeouts]\nlockout = '1h'\nanswer = '%v'\ncall = '%v'", long, call),
+		Config: fmt.Sprintf("[timeouts]\nlockout = '1h'\nanswer = '%v'\ncall = '%v'", answer, call),
 	}, app
 }
 
@@ -157,10 +154,8 @@ func (c *faultCase) touch(finger string, times int) {
 func (c *faultCase) seeThrough() {
 	switch {
 	case c.request == idling:
-		if c.fault == stalled && c.victim == fpstack.Daemon {
-			if _, err := c.Fingers.Authenticate(c.Ctx, fingerprint.AuthOptions{}); !errors.Is(err, codes.HardwareUnavailable) {
-				c.t.Errorf("a request to the stalled daemon gave %v", err)
-			}
+		if c.fault == stalled && (c.victim == fpstack.Service || c.victim == fpstack.Daemon) {
+			c.giveUpOnARequest()
 		}
 	case c.victim == fpstack.Manager, c.victim == theApp && (c.fault == stalled || c.request == removing):
 		// Calls need no manager, and the service waits for no app.
@@ -170,9 +165,19 @@ func (c *faultCase) seeThrough() {
 		c.bystander.expect(success)
 	case c.victim == theApp:
 		// A stopped app keeps the sensor only until another asks for it.
+	case c.request == removing && c.victim == fpstack.Daemon && c.fault == stalled:
+		c.app.expect(codes.Timeout)
+		c.bystander.expect(codes.HardwareUnavailable)
 	default:
 		c.app.expect(codes.HardwareUnavailable)
 		c.bystander.expect(codes.HardwareUnavailable)
+	}
+}
+
+// giveUpOnARequest leaves one on its way to the victim, which finds it when it wakes.
+func (c *faultCase) giveUpOnARequest() {
+	if _, err := c.impatient.Authenticate(c.Ctx, fingerprint.AuthOptions{}); !errors.Is(err, codes.HardwareUnavailable) {
+		c.t.Errorf("a request to the stalled %s gave %v", c.victim, err)
 	}
 }
 
@@ -199,6 +204,9 @@ func (c *faultCase) recovers() {
 		c.eventually("the HAL to behave", func() bool { return c.Sensor().SetFault(c.Ctx, fpdaidl.HalFaultNone) == nil })
 	}
 	after := c.Ready()
+	if c.victim != theApp || c.fault != stopped {
+		c.eventually("the sensor to be free", func() bool { return !c.Ready().Busy })
+	}
 	for _, name := range []string{fpstack.Manager, fpstack.Service, fpstack.Daemon} {
 		if replaced := after.PIDs[name] != c.before.PIDs[name]; replaced != (name == c.victim && c.fault != stalled) {
 			c.t.Errorf("%s was process %d and is process %d", name, c.before.PIDs[name], after.PIDs[name])
@@ -221,7 +229,7 @@ func (c *faultCase) printsHold() {
 	c.Refuses(c.Fingers, "stranger", codes.NoMatch)
 	c.Accepts(c.Fingers, "thumb", c.thumb.ID)
 
-	want, listed := []fingerprint.Print{c.thumb, c.index}, c.Prints(c.Fingers)
+	want := c.both()
 	switch {
 	case c.request == removing:
 		want = want[:1]
@@ -234,9 +242,7 @@ func (c *faultCase) printsHold() {
 	default:
 		c.Accepts(c.Fingers, "index", c.index.ID)
 	}
-	if !slices.Equal(listed, want) {
-		c.t.Errorf("the prints are %+v; want %+v", listed, want)
-	}
+	c.lists(want...)
 }
 
 func (c *faultCase) clientsHeardOnce() {

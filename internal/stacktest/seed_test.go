@@ -2,14 +2,14 @@ package stacktest
 
 import (
 	"errors"
-	"fmt"
-	"path/filepath"
+	"maps"
+	"slices"
 	"testing"
-	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/fingerprint"
-	"github.com/gobinder/gobinder/internal/proctree"
 )
 
 // Two users besides the one that runs the tests.
@@ -40,6 +40,22 @@ func newSeed(t *testing.T) seed {
 	return sown
 }
 
+func (sown seed) both() []fingerprint.Print { return []fingerprint.Print{sown.thumb, sown.index} }
+
+// runOverlapped runs more subtests at once than there may be cores, since much of each is a wait
+// for a timeout.
+func runOverlapped(t *testing.T, tests map[string]func(*testing.T)) {
+	var running errgroup.Group
+	running.SetLimit(4)
+	for _, name := range slices.Sorted(maps.Keys(tests)) {
+		running.Go(func() error {
+			t.Run(name, tests[name])
+			return nil
+		})
+	}
+	_ = running.Wait()
+}
+
 // guess fails that many times, sitting out each timed lockout.
 func (s *Stack) guess(user *fingerprint.Manager, times int) {
 	s.t.Helper()
@@ -66,63 +82,4 @@ func (s *Stack) lockoutsHold() {
 	if timed, permanent := s.Lockout(s.Fingers.ForUser(guesser)), s.Lockout(s.Fingers.ForUser(barred)); timed.Failures != 5 || permanent.Failures != 20 {
 		s.t.Errorf("the failures count %d and %d; want 5 and 20", timed.Failures, permanent.Failures)
 	}
-}
-
-// templateOf returns the HAL's file for a print, or "" if there is none.
-func (s *Stack) templateOf(id int32) string {
-	files, _ := filepath.Glob(filepath.Join(s.DataDir, "hal/templates/users/*", fmt.Sprintf("*-%d.template", id)))
-	if len(files) == 0 {
-		return ""
-	}
-	return files[0]
-}
-
-// eventually polls for a state of the file system or the kernel, which sends no event.
-func (s *Stack) eventually(what string, reached func() bool) {
-	s.t.Helper()
-	for !reached() {
-		select {
-		case <-time.After(2 * time.Millisecond):
-		case <-s.Ctx.Done():
-			s.t.Fatalf("gave up waiting for %s", what)
-		}
-	}
-}
-
-// awaitGone waits until a process has exited.
-func (s *Stack) awaitGone(pid int) {
-	s.t.Helper()
-	s.eventually(fmt.Sprintf("process %d to exit", pid), func() bool {
-		_, alive := proctree.Lookup(pid)
-		return !alive
-	})
-}
-
-// stopsCleanly checks that no socket outlasts the stack. The kit checks for processes.
-func (s *Stack) stopsCleanly() {
-	s.t.Helper()
-	s.Close()
-	s.Up.Stop()
-	if status, left := s.Up.Wait(), Sockets(s.t, s.Kit.Dir()); status != 0 || len(left) > 0 {
-		s.t.Errorf("fpctl up exited with status %d, and left the sockets %v", status, left)
-	}
-}
-
-// A process is what a fault can strike.
-type process interface {
-	Kill()
-	Pause()
-	Resume()
-}
-
-// member returns one of the stack's processes.
-func (s *Stack) member(pid int) process {
-	s.t.Helper()
-	for _, p := range s.Up.Subprocesses() {
-		if p.PID() == pid {
-			return p
-		}
-	}
-	s.t.Fatalf("process %d is not part of the stack", pid)
-	return nil
 }
