@@ -14,6 +14,7 @@ import (
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/internal/heartbeat"
+	"github.com/gobinder/gobinder/fpservice/internal/known"
 	"github.com/gobinder/gobinder/fpservice/internal/wire"
 	"github.com/gobinder/gobinder/servicemanager"
 )
@@ -48,13 +49,12 @@ func UserOf(uid int) User {
 type Client struct {
 	registry *servicemanager.Client
 	timeout  time.Duration
+	services map[string]*known.Service // the map itself never changes
 
 	open       context.Context
 	end        context.CancelFunc
 	background sync.WaitGroup
-
-	mu       sync.Mutex
-	services map[string]binder.Object
+	spawning   sync.Mutex // keeps background from growing once Close waits for it
 }
 
 // New returns a client that has not looked for anything yet.
@@ -65,7 +65,10 @@ func New[Option ~func(*Options)](proc *binder.Process, options []Option) *Client
 	}
 	c := &Client{
 		registry: servicemanager.NewClient(proc, servicemanager.WithLogger(slog.New(slog.DiscardHandler))),
-		timeout:  o.Timeout, services: map[string]binder.Object{},
+		timeout:  o.Timeout,
+		services: map[string]*known.Service{
+			wire.IFingerprintServiceServiceName: {}, wire.ICredentialServiceServiceName: {}, wire.IAuthServiceServiceName: {},
+		},
 	}
 	if c.timeout <= 0 {
 		c.timeout = defaultTimeout
@@ -76,23 +79,20 @@ func New[Option ~func(*Options)](proc *binder.Process, options []Option) *Client
 
 // Close ends the listeners and lets go of the services.
 func (c *Client) Close() {
-	c.mu.Lock()
+	c.spawning.Lock()
 	c.end()
-	c.mu.Unlock()
+	c.spawning.Unlock()
 	c.background.Wait()
-	c.mu.Lock()
 	for _, service := range c.services {
-		service.Release()
+		service.Close()
 	}
-	clear(c.services)
-	c.mu.Unlock()
 	c.registry.Close()
 }
 
 // spawn runs f, which must return soon after c.open ends, in a goroutine that Close waits for.
 func (c *Client) spawn(f func()) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.spawning.Lock()
+	defer c.spawning.Unlock()
 	if c.open.Err() == nil {
 		c.background.Go(f)
 	} else {
@@ -125,7 +125,10 @@ func (c *Client) Guard(ctx context.Context, service binder.Object, f func(contex
 		}
 	}()
 	err := f(answering)
-	if interrupted := answering.Err(); interrupted != nil && errors.Is(err, interrupted) && ctx.Err() == nil {
+	switch interrupted := answering.Err(); {
+	case errors.Is(err, binder.ErrFailedTransaction) && !service.IsAlive(): // its death released it
+		err = binder.ErrDeadObject
+	case interrupted != nil && errors.Is(err, interrupted) && ctx.Err() == nil:
 		err = context.Cause(answering)
 	}
 	return translate(err)
@@ -153,7 +156,8 @@ func (c *Client) find(ctx context.Context, name string) (binder.Object, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if service := c.known(name); service != nil {
+	if service := c.services[name].Get(); service != nil {
+		service.Retain()
 		return service, nil
 	}
 	limited, cancel := context.WithTimeout(ctx, c.timeout)
@@ -161,7 +165,8 @@ func (c *Client) find(ctx context.Context, name string) (binder.Object, error) {
 	service, err := c.registry.Check(limited, name)
 	switch {
 	case err == nil:
-		c.remember(name, service)
+		service.Retain()
+		c.services[name].Set(service)
 		return service, nil
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
@@ -177,28 +182,4 @@ func (c *Client) find(ctx context.Context, name string) (binder.Object, error) {
 		return nil, unavailable("the service manager gave no answer for %v", c.timeout)
 	}
 	return nil, unavailable("cannot look up %q: %v", name, err)
-}
-
-func (c *Client) known(name string) binder.Object {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	service := c.services[name]
-	if service == nil || !service.IsAlive() {
-		return nil
-	}
-	service.Retain()
-	return service
-}
-
-func (c *Client) remember(name string, service binder.Object) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.open.Err() != nil {
-		return
-	}
-	service.Retain()
-	if old := c.services[name]; old != nil {
-		old.Release()
-	}
-	c.services[name] = service
 }

@@ -54,7 +54,7 @@ func (c callback) OnEnumerate(_ context.Context, deviceID, requestID int64, fing
 
 func (c callback) OnHalDied(_ context.Context, deviceID int64, reason string) error {
 	if conn := c.link.Current(); conn != nil && conn.deviceID == deviceID {
-		conn.die(unavailable("the HAL died: %s", reason))
+		conn.die(unavailable("%s", reason))
 	}
 	return nil
 }

@@ -174,7 +174,7 @@ func call[T any](ctx context.Context, c *Conn, f func(context.Context) (T, error
 	case ctx.Err() != nil:
 		err = context.Cause(ctx)
 	default:
-		err = explain(limited, err)
+		err = explain(c.daemon, err)
 		c.die(err)
 	}
 	return result, err

@@ -4,12 +4,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"sync"
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/fpservice/internal/known"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
@@ -22,10 +22,10 @@ func unavailable(format string, args ...any) error {
 	return &codes.Error{Code: codes.HardwareUnavailable, Detail: fmt.Sprintf(format, args...)}
 }
 
-// explain turns the failure of a call to the daemon, made under ctx, into an error for the app.
-func explain(ctx context.Context, err error) error {
+// explain turns the failure of a call to the daemon into an error for the app.
+func explain(daemon binder.Interface, err error) error {
 	switch {
-	case errors.Is(err, binder.ErrDeadObject), errors.Is(context.Cause(ctx), binder.ErrDeadObject):
+	case errors.Is(err, binder.ErrDeadObject), !daemon.AsBinder().IsAlive():
 		return errDaemonDied
 	case errors.Is(err, context.DeadlineExceeded):
 		return errDaemonSilent
@@ -51,9 +51,7 @@ type Registry interface {
 type Daemon struct {
 	registry Registry
 	timeouts Timeouts
-
-	mu    sync.Mutex
-	proxy fpdaidl.IFingerprintDaemonProxy
+	running  known.Service
 }
 
 // NewDaemon returns the fingerprintd of the registry's context.
@@ -62,7 +60,7 @@ func NewDaemon(registry Registry, t Timeouts) *Daemon {
 }
 
 // Close lets go of the daemon.
-func (d *Daemon) Close() { d.replace(nil) }
+func (d *Daemon) Close() { d.running.Close() }
 
 // Status is what the daemon says of itself and its HAL.
 type Status struct {
@@ -82,7 +80,7 @@ func (d *Daemon) Status(ctx context.Context) (s Status, err error) {
 		s.HAL, err = daemon.GetHalStatus(ctx)
 	}
 	if err != nil {
-		return s, explain(ctx, err)
+		return s, explain(daemon, err)
 	}
 	return s, nil
 }
@@ -106,26 +104,12 @@ func (d *Daemon) await(ctx context.Context) (fpdaidl.IFingerprintDaemonProxy, er
 	return d.resolve(ctx, d.registry.Wait)
 }
 
-func (d *Daemon) resolve(ctx context.Context, lookUp func(context.Context, string) (binder.Object, error)) (fpdaidl.IFingerprintDaemonProxy, error) {
-	d.mu.Lock()
-	known := d.proxy
-	d.mu.Unlock()
-	if obj := known.AsBinder(); obj != nil && obj.IsAlive() {
-		return known, nil
+func (d *Daemon) resolve(ctx context.Context, lookUp func(context.Context, string) (binder.Object, error)) (_ fpdaidl.IFingerprintDaemonProxy, err error) {
+	obj := d.running.Get()
+	if obj == nil {
+		if obj, err = lookUp(ctx, fpdaidl.IFingerprintDaemonServiceName); err == nil {
+			d.running.Set(obj)
+		}
 	}
-	obj, err := lookUp(ctx, fpdaidl.IFingerprintDaemonServiceName)
-	if err != nil {
-		return fpdaidl.IFingerprintDaemonProxy{}, err
-	}
-	return d.replace(obj), nil
-}
-
-func (d *Daemon) replace(obj binder.Object) fpdaidl.IFingerprintDaemonProxy {
-	d.mu.Lock()
-	defer d.mu.Unlock()
-	if old := d.proxy.AsBinder(); old != nil {
-		old.Release()
-	}
-	d.proxy = fpdaidl.NewIFingerprintDaemonProxy(obj)
-	return d.proxy
+	return fpdaidl.NewIFingerprintDaemonProxy(obj), err
 }

@@ -60,7 +60,7 @@ func askGatekeeper[T any](ctx context.Context, d *Daemon, timeout time.Duration,
 	case errors.As(err, &exception) && exception.ServiceCode == fpdaidl.IGatekeeperErrorHalUnavailable:
 		return answer, unavailable("%s", exception.Message)
 	}
-	return answer, explain(ctx, err)
+	return answer, explain(daemon, err)
 }
 
 func verdict(r fpdaidl.PinResult, err error) (token []byte, _ error) {

@@ -142,7 +142,7 @@ func (l *Link) open() (*Conn, error) {
 	}
 	switch {
 	case err != nil:
-		err = explain(ctx, err)
+		err = explain(daemon, err)
 	case c.deviceID == 0:
 		err = unavailable("the HAL cannot be opened: %s", c.Info.LastError)
 	default:
