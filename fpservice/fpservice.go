@@ -22,8 +22,8 @@ import (
 
 // Config says where the service finds things. The zero value is the command's default.
 type Config struct {
-	// DataDir is the stack's data folder, in which the service keeps to "fpservice". The default
-	// is $FP_DATA_DIR, or else gobinder/fingerprint in the user's state folder.
+	// DataDir is the service's own folder. The default is "fpservice" under $FP_DATA_DIR, or else
+	// under gobinder/fingerprint in the user's state folder.
 	DataDir string
 	// ConfigFile is the TOML file that docs/fingerprint.md describes. It is optional.
 	ConfigFile string
@@ -48,8 +48,9 @@ func Start(ctx context.Context, proc *binder.Process, c Config) (*Service, error
 		if c.DataDir, err = storefile.DataDir(); err != nil {
 			return nil, err
 		}
+		c.DataDir = filepath.Join(c.DataDir, "fpservice")
 	}
-	dir := datadir.Dir(filepath.Join(c.DataDir, "fpservice"))
+	dir := datadir.Dir(c.DataDir)
 	lock, err := dir.Lock()
 	if err != nil {
 		return nil, err

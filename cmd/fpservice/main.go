@@ -19,8 +19,8 @@ func main() {
 		config.Logger = log
 		return run(ctx, config)
 	})
-	cmd.Flags().StringVar(&config.DataDir, "data-dir", "", "the stack's data `folder` (default $FP_DATA_DIR, or gobinder/fingerprint in the user's state folder)")
-	cmd.Flags().StringVar(&config.ConfigFile, "config", os.Getenv("FP_CONFIG"), "the configuration `file`, if any; $FP_CONFIG names the default")
+	cmd.Flags().StringVar(&config.DataDir, "data-dir", "", "the service's own `FOLDER` (default: fpservice under $FP_DATA_DIR)")
+	cmd.Flags().StringVar(&config.ConfigFile, "config", os.Getenv("FP_CONFIG"), "the configuration `FILE`, if any; $FP_CONFIG names the default")
 	cli.Main(cmd)
 }
 

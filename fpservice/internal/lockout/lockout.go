@@ -104,6 +104,8 @@ func (t *Tracker) Fail(user int32) (Status, error) {
 }
 
 // Reset forgets the user's failed attempts. With none to forget, it does not touch the disk.
+// If a readable count cannot be overwritten, that is the error, and it is forgotten until a
+// restart: a full disk must not leave the user with no way back in.
 func (t *Tracker) Reset(user int32) error {
 	wasLocked, err := t.reset(user)
 	if wasLocked {
@@ -119,12 +121,12 @@ func (t *Tracker) reset(user int32) (wasLocked bool, err error) {
 	if status == (Status{}) {
 		return false, nil
 	}
-	if err := format.Save(t.dir.Lockout(user), record{}); err != nil {
+	if err = format.Save(t.dir.Lockout(user), record{}); err != nil && status.Problem != nil {
 		return false, err
 	}
 	e.stop()
 	t.users[user] = &entry{}
-	return status.Mode != None, nil
+	return status.Mode != None, err
 }
 
 // Close stops the timers.

@@ -143,7 +143,7 @@ func TestNewerCountLocksAndIsLeftAlone(t *testing.T) {
 	})
 }
 
-func TestFailuresCountEvenIfTheyCannotBeStored(t *testing.T) {
+func TestFailuresAndResetsCountEvenIfTheyCannotBeStored(t *testing.T) {
 	withRig(t, func(r *rig) {
 		r.want(Status{}, 0)
 		r.must(os.MkdirAll(r.dir.Lockout(user), 0o700))
@@ -153,5 +153,9 @@ func TestFailuresCountEvenIfTheyCannotBeStored(t *testing.T) {
 			}
 		}
 		r.want(Status{Mode: Timed, Failures: 5, Remaining: pause}, 0)
+		if r.Reset(user) == nil {
+			r.t.Fatal("Reset hid the storage error")
+		}
+		r.want(Status{}, 1)
 	})
 }

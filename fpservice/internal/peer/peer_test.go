@@ -3,6 +3,7 @@ package peer
 import (
 	"context"
 	"log/slog"
+	"path/filepath"
 	"slices"
 	"testing"
 	"testing/synctest"
@@ -50,4 +51,45 @@ func TestCloseWaitsOnlyForItsGrace(t *testing.T) {
 			t.Errorf("Close took %v", time.Since(start))
 		}
 	})
+}
+
+func TestPeerThatTakesNothingSeesTheServiceDie(t *testing.T) {
+	must := func(err error) {
+		t.Helper()
+		if err != nil {
+			t.Fatal(err)
+		}
+	}
+	dir := filepath.Join(t.TempDir(), "binder")
+	join := func() *binder.Process {
+		proc, err := binder.Join(binder.WithDir(dir))
+		must(err)
+		t.Cleanup(func() { proc.Close() })
+		return proc
+	}
+	service, app := join(), join()
+	g := NewGroup(service, 10*time.Millisecond, slog.New(slog.DiscardHandler))
+	defer g.Close(0)
+	opened := make(chan *Peer, 1)
+	must(service.BecomeManager(binder.NewLocal("service", func(ctx context.Context, _ binder.Code, data, _ *binder.Parcel) error {
+		opened <- g.Open(ctx, data.ReadObject())
+		return nil
+	}), binder.ManagerConfig{}))
+
+	root, err := app.Manager()
+	must(err)
+	alive, unlink := binder.WhileAlive(t.Context(), root)
+	defer unlink()
+	data := binder.NewParcel()
+	data.WriteObject(binder.NewLocal("app", nil))
+	reply, err := root.Transact(t.Context(), binder.FirstCall, data, 0)
+	must(err)
+	reply.Release()
+
+	(<-opened).Close(func(ctx context.Context) error { <-ctx.Done(); return ctx.Err() })
+	select {
+	case <-alive.Done():
+	case <-time.After(30 * time.Second):
+		t.Error("the app is still connected")
+	}
 }

@@ -196,13 +196,13 @@ func TestMatchOrPINResetsThatUserOnlyAndPoorTouchesNeverCount(t *testing.T) {
 		r.hal.now().acquired(fpdaidl.AcquiredInfoPartial, 0)
 		a.expect("acquired 1")
 	}
+	r.must(errOf(r.client.ForUser(bob).VerifyPIN(r.ctx, []byte(pin), 0)))
+	r.wantFailures(bob, 0)
+	r.must(r.client.ForUser(bob).ResetLockout(r.ctx, []byte(pin))) // neither waits for the sensor nor takes it
 	r.wantFailures(me, 1)
 	r.hal.now().touch(1)
 	a.ends("matched 1")
-	_, err := r.client.ForUser(bob).VerifyPIN(r.ctx, []byte(pin), 0)
-	r.must(err)
 	r.wantFailures(me, 0)
-	r.wantFailures(bob, 0)
 	r.wantFailures(alice, 5)
 }
 
