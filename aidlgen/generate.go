@@ -1,6 +1,7 @@
 package aidlgen
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"go/token"
@@ -12,6 +13,7 @@ import (
 	"unicode/utf8"
 
 	"golang.org/x/mod/module"
+	"golang.org/x/text/encoding/htmlindex"
 
 	"github.com/gobinder/gobinder/aidlgen/internal/gogen"
 	"github.com/gobinder/gobinder/aidlgen/internal/outdir"
@@ -42,23 +44,27 @@ type Options struct {
 	Hash    string
 	// Group keeps apart runs that share Out: each replaces and removes only the files of its own group.
 	Group string
+	// Encoding names the code page of comments in files that are not Unicode, such as "gbk" or "windows-1251".
+	// Without it, they are read as Windows-1252, with a note.
+	Encoding string
+	// Note, if set, is told of each stale file that is removed and each code page that is guessed.
+	Note func(message string)
 }
 
 // Generate writes Go for the given files and folders, and for all that they use. It leaves unchanged files
-// untouched, removes generated files whose source is gone, and returns the paths of those. If the sources have a
-// fault, it changes nothing.
-func Generate(o Options, paths ...string) (removed []string, err error) {
+// untouched, and removes generated files whose source is gone. If the sources have a fault, it changes nothing.
+func Generate(o Options, paths ...string) error {
 	dir := outdir.Dir{Path: o.Out, Group: o.Group}
-	target, err := o.target(dir)
-	if err != nil {
-		return nil, fmt.Errorf("%w: %w", ErrOptions, err)
+	source, sourceErr := o.source()
+	target, targetErr := o.target(dir)
+	if err := cmp.Or(sourceErr, targetErr); err != nil {
+		return fmt.Errorf("%w: %w", ErrOptions, err)
 	}
-	config := o.config()
-	config.JavaNull, config.Whole = o.JavaNull, slices.Collect(maps.Keys(o.Imports))
-	program, err := resolve.Load(config, paths)
+	program, err := resolve.Load(source, paths)
 	if err != nil {
-		return nil, err
+		return err
 	}
+	o.note("%s is not Unicode, so its comments are read as windows-1252; name another code page with --encoding", program.Guessed)
 	for _, top := range program.Decls {
 		for d := range top.Tree() {
 			if d.Kind == schema.Interface && !d.Bodyless {
@@ -68,10 +74,31 @@ func Generate(o Options, paths ...string) (removed []string, err error) {
 	}
 	files, err := gogen.Generate(target, program.Decls, program.Others)
 	if err != nil {
-		return nil, err
+		return err
 	}
 	dir.Obsolete = obsolete(program)
-	return dir.Update(files)
+	removed, err := dir.Update(files)
+	o.note("removed stale %s", removed)
+	return err
+}
+
+func (o Options) note(format string, paths []string) {
+	for _, path := range paths {
+		if o.Note != nil {
+			o.Note(fmt.Sprintf(format, path))
+		}
+	}
+}
+
+func (o Options) source() (c resolve.Config, err error) {
+	c = o.config()
+	c.JavaNull, c.Whole = o.JavaNull, slices.Collect(maps.Keys(o.Imports))
+	if o.Encoding != "" {
+		if c.CodePage, err = htmlindex.Get(o.Encoding); err != nil {
+			return c, fmt.Errorf("unknown encoding %q: try a name such as windows-1251, gbk, shift_jis or euc-kr", o.Encoding)
+		}
+	}
+	return c, nil
 }
 
 func (o Options) target(dir outdir.Dir) (gogen.Config, error) {

@@ -242,8 +242,7 @@ func buildRelay(t *testing.T, sources string, options []aidlgen.Options) (execut
 	must(t, os.WriteFile(filepath.Join(module, "go.mod"), fmt.Appendf(nil, "module relay\ngo 1.26\nrequire %s v0.0.0\nreplace %[1]s => %q\n", self, project), 0o600))
 	for i, o := range options {
 		o.Out = filepath.Join(module, fmt.Sprint("gen", i))
-		_, err := aidlgen.Generate(o, sources)
-		must(t, err)
+		must(t, aidlgen.Generate(o, sources))
 	}
 
 	var imports, wrappers strings.Builder

@@ -13,16 +13,18 @@ import (
 	"github.com/rogpeppe/go-internal/txtar"
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/japanese"
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/gobinder/gobinder/aidlgen"
 )
 
 // generate returns the code for source, which is saved as p/T.aidl.
-func generate(t *testing.T, source string) (string, error) {
+func generate(t *testing.T, source string, o aidlgen.Options) (string, error) {
 	dir := t.TempDir()
 	must(t, txtar.Write(&txtar.Archive{Files: []txtar.File{{Name: "p/T.aidl", Data: []byte(source)}}}, dir))
-	if _, err := aidlgen.Generate(aidlgen.Options{Out: dir, Package: "p"}, dir); err != nil {
+	o.Out, o.Package = dir, "p"
+	if err := aidlgen.Generate(o, dir); err != nil {
 		return "", err
 	}
 	paths, _ := filepath.Glob(filepath.Join(dir, "*.go"))
@@ -36,7 +38,7 @@ func generate(t *testing.T, source string) (string, error) {
 
 func TestHoweverAFileIsSavedTheCodeIsTheSame(t *testing.T) {
 	const source = "package p;\n\n/**\n * Le café coûte 3 €.\n */\ninterface T {\n    // naïve\n    void f();\n}\n"
-	want, err := generate(t, source)
+	want, err := generate(t, source, aidlgen.Options{})
 	must(t, err)
 	if !strings.Contains(want, "// Le café coûte 3 €.\n") {
 		t.Fatalf("the comment is lost:\n%s", want)
@@ -49,11 +51,27 @@ func TestHoweverAFileIsSavedTheCodeIsTheSame(t *testing.T) {
 	} {
 		saved, err := enc.NewEncoder().String(strings.ReplaceAll(source, "\n", "\r\n"))
 		must(t, err)
-		got, err := generate(t, saved)
+		got, err := generate(t, saved, aidlgen.Options{})
 		must(t, err)
 		if diff := cmp.Diff(want, got); diff != "" {
 			t.Errorf("%s:\n%s", name, diff)
 		}
+	}
+}
+
+func TestAnotherCodePageIsNamedOrNoted(t *testing.T) {
+	// In Shift JIS, the last of these characters ends in the byte of a backslash.
+	saved, err := japanese.ShiftJIS.NewEncoder().String("package p;\n// 指紋の表\nenum T { A }")
+	must(t, err)
+	var notes []string
+	note := func(message string) { notes = append(notes, message) }
+	code, err := generate(t, saved, aidlgen.Options{Encoding: "shift_jis", Note: note})
+	if err != nil || notes != nil || !strings.Contains(code, "// 指紋の表\ntype T") {
+		t.Errorf("named: got %v, notes %q and\n%s", err, notes, code)
+	}
+	code, err = generate(t, saved, aidlgen.Options{Note: note})
+	if err != nil || len(notes) != 1 || !strings.Contains(notes[0], "--encoding") || !strings.Contains(code, "TA T = 0") {
+		t.Errorf("not named: got %v, notes %q and\n%s", err, notes, code)
 	}
 }
 
@@ -70,7 +88,7 @@ func TestWhichCommentsAreKept(t *testing.T) {
 			 * @deprecated use B */
 
 			C, /* about D */ D
-		}`)
+		}`, aidlgen.Options{})
 	must(t, err)
 	const want = "const (\n\tTA T = 0\n\t// about B,\n\t// in two lines\n\tTB T = 1\n\t// about C\n\t//\n\t// Deprecated: use B\n\tTC T = 2\n\t// about D\n\tTD T = 3\n)"
 	if !strings.Contains(code, want) || strings.Contains(code, "licence") {
@@ -95,7 +113,7 @@ func FuzzGenerate(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		code, err := generate(t, "package p;\n"+text)
+		code, err := generate(t, "package p;\n"+text, aidlgen.Options{})
 		if err != nil {
 			if !located.MatchString(err.Error()) {
 				t.Fatalf("the error has no place: %v", err)

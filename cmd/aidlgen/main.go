@@ -43,11 +43,8 @@ func generateCommand(search *aidlgen.Search) *cobra.Command {
 			if o.Bindings, err = pairs("bind", bindings); err != nil {
 				return err
 			}
-			removed, err := aidlgen.Generate(o, paths...)
-			for _, path := range removed {
-				cmd.PrintErrln("removed stale", safetext.Line(path))
-			}
-			return report(cmd, err)
+			o.Note = func(message string) { cmd.PrintErrln(safetext.Line(message)) }
+			return report(cmd, aidlgen.Generate(o, paths...))
 		},
 	}
 	flags := cmd.Flags()
@@ -58,6 +55,7 @@ func generateCommand(search *aidlgen.Search) *cobra.Command {
 	flags.BoolVar(&o.JavaNull, "java-null", false, "let every reference be null, as Java does")
 	flags.Int32Var(&o.Version, "interface-version", 0, "answer getInterfaceVersion with `N`")
 	flags.StringVar(&o.Hash, "interface-hash", "", "answer getInterfaceHash with `HASH`")
+	flags.StringVar(&o.Encoding, "encoding", "", "read comments that are not Unicode in the code page `NAME` (default windows-1252)")
 	flags.StringVar(&o.Group, "group", "", "share DIR with other runs, and replace or remove only the files of the group `NAME`")
 	return cmd
 }

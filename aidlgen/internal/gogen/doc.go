@@ -35,7 +35,7 @@ func plain(r rune) rune {
 	switch {
 	case r != '\t' && unicode.IsSpace(r):
 		return ' '
-	case r == '\t' || unicode.IsGraphic(r):
+	case r == '\t' || unicode.IsGraphic(r) || unicode.Is(unicode.Join_Control, r):
 		return r
 	}
 	return -1

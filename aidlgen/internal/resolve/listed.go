@@ -35,7 +35,7 @@ func (r *resolver) loadListed() error {
 		}
 	}
 	for _, path := range r.Preprocessed {
-		source, err := readSource(path)
+		source, err := r.read(path)
 		if err != nil {
 			return err
 		}

@@ -10,20 +10,20 @@ import (
 	"slices"
 	"strings"
 
+	"golang.org/x/text/encoding"
+
 	"github.com/gobinder/gobinder/aidlgen/internal/diag"
 	"github.com/gobinder/gobinder/aidlgen/internal/syntax"
 	"github.com/gobinder/gobinder/internal/schema"
 	"github.com/gobinder/gobinder/internal/textfile"
 )
 
-// MaxFileSize bounds one source file, in bytes.
-const MaxFileSize = 4 << 20
-
 // Config says where types are found and how they are read.
 type Config struct {
-	Roots        []string // folders that hold files at package/dirs/Name.aidl
-	Preprocessed []string // files that list "parcelable a.b.C;" and "interface a.b.I;"
-	JavaNull     bool     // every reference may be null, as if it had @nullable
+	Roots        []string          // folders that hold files at package/dirs/Name.aidl
+	Preprocessed []string          // files that list "parcelable a.b.C;" and "interface a.b.I;"
+	JavaNull     bool              // every reference may be null, as if it had @nullable
+	CodePage     encoding.Encoding // of the files that are not Unicode; nil means to guess
 	// Whole names types and packages to load even where they are not used. "prefix.*" stands for those packages
 	// at and below prefix of which something is used.
 	Whole []string
@@ -39,12 +39,15 @@ type Program struct {
 	Roots []string
 	// FromFolder reports whether a folder was given, rather than only files.
 	FromFolder bool
+	// Guessed are the files whose code page was guessed.
+	Guessed []string
 }
 
 type resolver struct {
 	Config
 	errs         diag.List
 	impliedRoots []string
+	guessed      []string
 
 	files    map[string]*file   // by absolute path
 	answered map[string]bool    // the names that a loaded file stands for
@@ -101,7 +104,7 @@ func Load(c Config, paths []string) (*Program, error) {
 	}
 	r.checkLoaded()
 	r.checkContainment()
-	program.Others = append(r.topLevel(r.loaded[given:]), r.listedEnums...)
+	program.Others, program.Guessed = append(r.topLevel(r.loaded[given:]), r.listedEnums...), r.guessed
 	return program, r.errs.Err()
 }
 
@@ -124,18 +127,13 @@ func (r *resolver) topLevel(files []*file) []*schema.Decl {
 	return decls
 }
 
-func readSource(path string) (*diag.File, error) {
-	text, err := textfile.Read(path, MaxFileSize)
-	return &diag.File{Path: path, Text: string(text)}, err
-}
-
 // load parses a file and declares its types, unless that is done already.
 func (r *resolver) load(path string) error {
 	absolute, err := filepath.Abs(path)
 	if err != nil || r.files[absolute] != nil {
 		return err
 	}
-	source, err := readSource(path)
+	source, err := r.read(path)
 	if errors.Is(err, textfile.ErrTooLarge) {
 		r.files[absolute] = &file{}
 		r.errs.Add(diag.Pos{File: source, Line: 1, Column: 1}, "the file is larger than the limit of %d bytes", MaxFileSize)

@@ -1,20 +1,11 @@
 package syntax
 
-import (
-	"strings"
-	"unicode/utf8"
+import "strings"
 
-	"golang.org/x/text/encoding/charmap"
-)
-
-// docText returns what comments say, without their markers. Text that is not UTF-8 is read as Windows-1252,
-// the commonest legacy code page; a wrong guess garbles only a comment.
+// docText returns what comments say, without their markers.
 func docText(comments []string) string {
 	var lines []string
 	for _, comment := range comments {
-		if !utf8.ValidString(comment) {
-			comment, _ = charmap.Windows1252.NewDecoder().String(comment)
-		}
 		if strings.HasPrefix(comment, "//") {
 			lines = append(lines, strings.TrimPrefix(strings.TrimLeft(comment, "/"), " "))
 			continue
