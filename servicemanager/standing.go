@@ -81,10 +81,7 @@ func (c *Client) maintain(life context.Context, manager binder.Object, s *standi
 
 // nextManager outlasts passing trouble, such as a lack of descriptors. It is nil once life has ended.
 func (c *Client) nextManager(life context.Context, failures int) binder.Object {
-	// Even the first try pauses. If the connection was cut, the manager may not
-	// yet know that its own to us is dead, and would take our object for dead with it.
-	const settling = 5
-	for logged := false; backOff(life, settling+failures); failures++ {
+	for logged := false; backOff(life, failures); failures++ {
 		manager, err := c.waitManager(life)
 		if err == nil || errors.Is(err, binder.ErrClosed) {
 			return manager

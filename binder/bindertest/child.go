@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"net/rpc"
-	"os"
 	"strings"
 	"sync"
 	"syscall"
@@ -68,10 +67,6 @@ func (c *Child) Cut() {
 	c.t.Helper()
 	if c.context.process.Disconnect(c.PID()) == 0 {
 		c.t.Fatalf("bindertest: there is no connection to %s to cut", c.name)
-	}
-	// Until the child has noticed, it takes the objects that we send for dead ones.
-	if entry, _ := proctree.Lookup(c.PID()); c.control != nil && !entry.Stopped {
-		_ = c.command("Cut", os.Getpid(), nil) // fails only if the child has gone
 	}
 }
 
