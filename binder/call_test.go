@@ -60,7 +60,6 @@ func TestUnknownCodeLeavesTheProxyUsable(t *testing.T) {
 }
 
 func TestHandlerErrorsReachTheCaller(t *testing.T) {
-	errNoPaper := binder.ServiceErrorf(7, "no paper")
 	cases := []struct {
 		returned, is error
 		text         string

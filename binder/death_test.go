@@ -262,6 +262,6 @@ func TestShutdownGivesUpWithItsContext(t *testing.T) {
 		receive(w, s.started)
 		w.is(server.Shutdown(w.shortly()), context.DeadlineExceeded)
 		w.is(receive(w, result), binder.ErrDeadObject)
-		receive(w, s.causes)
+		w.is(receive(w, s.causes), binder.ErrDeadObject)
 	})
 }

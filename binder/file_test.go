@@ -184,11 +184,15 @@ func TestFilesWaitForAStoppedReceiver(t *testing.T) {
 	})
 }
 
-func TestClosedFileIsAnError(t *testing.T) {
+func TestClosedOrForbiddenFileIsAnError(t *testing.T) {
 	w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{})
 	closed := w.fileWith("")
 	closed.Close()
 	w.is(w.try(w.serve(echoFiles), 1, files(closed)), binder.ErrBadValue)
+	data := binder.NewParcel()
+	data.ForbidFiles()
+	data.WriteFile(os.Stdin)
+	w.is(w.try(w.serve(echoFiles), 1, data), binder.ErrFilesNotAllowed)
 }
 
 func TestReceiverWithNoRoomForFilesFailsOnlyThatCall(t *testing.T) {

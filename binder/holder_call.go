@@ -140,24 +140,19 @@ func (c *holderConn) runSync(ctx *callContext, req *request, reply *Parcel, nest
 		return err
 	}
 	if !req.code.isMeta() || req.code == CodeDump {
-		select {
-		case p.handlers <- struct{}{}:
+		switch {
+		case p.pool.tryEnter():
+			defer p.pool.leave()
+		case nested && p.awaitsChain(ctx.chain):
 		default:
-			if nested && p.awaitsChain(ctx.chain) {
-				return req.held.export.Object.execute(ctx, req, reply)
+			if err := p.pool.enter(ctx); err != nil {
+				return err
 			}
-			select {
-			case p.handlers <- struct{}{}:
-			case <-ctx.Done():
-				return ctx.Err()
-			}
+			defer p.pool.leave()
 		}
-		defer p.freeHandler()
 	}
 	return req.held.export.Object.execute(ctx, req, reply)
 }
-
-func (p *Process) freeHandler() { <-p.handlers }
 
 // reply consumes the parcel. The quota is returned first, as the peer may use
 // it again the moment it has the reply.

@@ -133,32 +133,14 @@ func (l *Local) runOneway(call *queuedCall) {
 		defer call.data.Release()
 	} else {
 		defer c.finishOneway(&call.request)
-		if !c.process.awaitHandler() {
-			return
+		if c.process.pool.enter(call.ctx) != nil {
+			return // the process has closed
 		}
-		defer c.process.freeHandler()
+		defer c.process.pool.leave()
 	}
 	reply := NewParcel()
 	defer reply.Release()
 	if err := l.execute(call.ctx, &call.request, reply); err != nil {
 		l.report(&call.request, slog.LevelWarn, "a oneway call failed", slog.Any("error", err))
-	}
-}
-
-// awaitHandler reports false if the process has closed.
-func (p *Process) awaitHandler() bool {
-	if p.lifetime.Err() != nil {
-		return false
-	}
-	select {
-	case p.handlers <- struct{}{}:
-		return true
-	default:
-	}
-	select {
-	case p.handlers <- struct{}{}:
-		return true
-	case <-p.lifetime.Done():
-		return false
 	}
 }

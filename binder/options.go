@@ -27,7 +27,7 @@ type config struct {
 func WithDir(dir string) Option { return func(c *config) { c.dir = dir } }
 
 // WithLogger sets where the runtime reports what no caller can be told: a
-// failed oneway call, a handler's panic, a peer that broke the protocol. The
+// failed oneway call, a panic, a full pool, a peer that broke the protocol. The
 // default is [slog.Default]. At most 20 reports a second are logged.
 func WithLogger(logger *slog.Logger) Option { return func(c *config) { c.logger = logger } }
 

@@ -38,7 +38,7 @@ type Parcel struct {
 	err      error
 
 	descriptor, method string
-	wipe               bool
+	wipe, noFiles      bool
 	released           bool
 
 	inline [192]byte
@@ -87,7 +87,7 @@ func (p *Parcel) Release() {
 	p.store.Release(p.wipe)
 	p.data, p.store, p.objects, p.files, p.given = nil, nil, nil, nil, nil
 	p.descriptor, p.method, p.err = "", "", nil
-	p.wipe, p.released = false, true
+	p.wipe, p.noFiles, p.released = false, false, true
 	p.rewind()
 	parcels.Put(p)
 }

@@ -45,11 +45,19 @@ func (p *Parcel) ReadObject() Object {
 	return p.objects[index]
 }
 
+// ForbidFiles makes every later WriteFile fail with [ErrFilesNotAllowed], for a
+// parcel whose bytes are to be stored or sent by other means.
+func (p *Parcel) ForbidFiles() { p.noFiles = true }
+
 // WriteFile writes a duplicate of f's descriptor, or a null if f is nil. The
 // caller still owns f. A parcel holds at most 253 files.
 func (p *Parcel) WriteFile(f *os.File) {
 	if f == nil {
 		p.WriteNil()
+		return
+	}
+	if p.noFiles {
+		p.Fail(ErrFilesNotAllowed)
 		return
 	}
 	if len(p.files) == wire.MaxFiles {

@@ -28,6 +28,7 @@ func TestPoolRunsItsLimitAndTheRestWait(t *testing.T) {
 		_, err := obj.Descriptor(w.ctx)
 		w.ok(err)
 		w.is(attempt(w.shortly(), obj, codeNothing, nil), context.DeadlineExceeded)
+		w.awaitLog("all handlers are busy")
 		equal(w, "handlers beyond the limit", len(g.arrived), 0)
 		g.open()
 		for _, result := range results {

@@ -28,8 +28,7 @@ type Process struct {
 	poller      *link.Poller
 	exports     *exports
 
-	// handlers has an element for each running handler that is not exempt.
-	handlers chan struct{}
+	pool pool
 	// accepted counts the calls from peers that are not finished.
 	accepted atomic.Int64
 	quiet    chan struct{} // signalled when that reaches zero during a shutdown
@@ -89,7 +88,7 @@ func Join(options ...Option) (*Process, error) {
 	p.log = &reporter{logger: cmp.Or(p.logger, slog.Default())}
 	p.ownerCensus, p.holderCensus = newCensus(&p.limits), newCensus(&p.limits)
 	p.exports = newExports(p.limits)
-	p.handlers = make(chan struct{}, p.limits.Handlers)
+	p.pool = pool{running: make(chan struct{}, p.limits.Handlers), log: p.log}
 	p.lifetime, p.end = context.WithCancel(context.Background())
 	p.serving, p.stopServing = context.WithCancel(p.lifetime)
 	return p, nil
