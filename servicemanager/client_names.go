@@ -47,12 +47,21 @@ func (c *Client) add(ctx context.Context, name string, service binder.Interface,
 	for _, option := range options {
 		option(&o)
 	}
-	registration := wire.Registration{Name: name, Service: object, Descriptor: descriptor, Priority: int32(o.priority)}
+	return c.register(ctx, wire.Registration{Name: name, Service: object, Descriptor: descriptor, Priority: int32(o.priority)})
+}
 
+func (c *Client) register(ctx context.Context, registration wire.Registration) error {
+	name, object := registration.Name, registration.Service
 	if err := c.namesTurn.Acquire(ctx, 1); err != nil {
 		return err
 	}
 	defer c.namesTurn.Release(1)
+	// An earlier withdrawal of the name must not overtake this request.
+	if earlier := c.leaving[name]; earlier != nil && !earlier.awaitEnd(ctx) {
+		return ctx.Err()
+	}
+	delete(c.leaving, name)
+
 	old := c.names[name]
 	var stamp int64
 	var accepted bool
@@ -75,6 +84,9 @@ func (c *Client) add(ctx context.Context, name string, service binder.Interface,
 		return m.RemoveService(ctx, name, object)
 	}
 	if err := c.stand(ctx, awaitManager, s); err != nil {
+		if ctx.Err() != nil {
+			c.leaving[name] = s
+		}
 		return err
 	}
 	if old != nil {
@@ -105,12 +117,11 @@ func (c *Client) remove(ctx context.Context, name string) error {
 	}
 	delete(c.names, name)
 	s.end(nil)
-	select {
-	case <-s.done:
-		return s.err
-	case <-ctx.Done():
+	if !s.awaitEnd(ctx) {
+		c.leaving[name] = s
 		return ctx.Err()
 	}
+	return s.err
 }
 
 // List describes the registered services, sorted by name. With priorities

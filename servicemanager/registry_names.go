@@ -95,7 +95,7 @@ func (r *registry) register(ctx context.Context, request wire.Registration, stam
 	if err := cmp.Or(r.authorize(caller, verbAdd, request.Name), validateRegistration(request)); err != nil {
 		return err
 	}
-	if err := r.bind(caller, request, stamp); err != nil {
+	if err := r.bind(ctx, request, stamp); err != nil {
 		return err
 	}
 	r.Logger.Debug("service added", "name", request.Name, "uid", caller.UID, "pid", caller.PID)
@@ -116,7 +116,8 @@ func validateRegistration(request wire.Registration) error {
 	return nil
 }
 
-func (r *registry) bind(caller binder.Caller, request wire.Registration, stamp int64) error {
+func (r *registry) bind(ctx context.Context, request wire.Registration, stamp int64) error {
+	caller := binder.CallerOf(ctx)
 	b := &binding{
 		tenure: r.hold(request.Service), owner: peerOf(caller), stamp: stamp,
 		info: wire.ServiceInfo{
@@ -127,7 +128,10 @@ func (r *registry) bind(caller binder.Caller, request wire.Registration, stamp i
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.whenOver(b.tenure, func() { r.unbind(b, true) })
-	err := r.install(caller, b)
+	err := ctx.Err() // a caller who gave up may have withdrawn already
+	if err == nil {
+		err = r.install(caller, b)
+	}
 	if r.services[request.Name] != b {
 		b.end()
 	}

@@ -92,11 +92,7 @@ func (r *registry) follow(ctx context.Context, t topic, listener binder.Interfac
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.whenOver(s.tenure, func() { r.drop(s) })
-	if r.subscriptions[t][s.object] != nil {
-		s.end()
-		return binder.Errorf(binder.ErrIllegalState, "this listener is subscribed already")
-	}
-	if err := r.quotaOf(t).charge(s.owner, nil); err != nil {
+	if err := r.admit(ctx, s); err != nil {
 		s.end()
 		return err
 	}
@@ -106,6 +102,16 @@ func (r *registry) follow(ctx context.Context, t topic, listener binder.Interfac
 	r.subscriptions[t][s.object] = s
 	greet(s)
 	return nil
+}
+
+func (r *registry) admit(ctx context.Context, s *subscription) error {
+	if ctx.Err() != nil { // a caller who gave up may have withdrawn already
+		return ctx.Err()
+	}
+	if r.subscriptions[s.topic][s.object] != nil {
+		return binder.Errorf(binder.ErrIllegalState, "this listener is subscribed already")
+	}
+	return r.quotaOf(s.topic).charge(s.owner, nil)
 }
 
 func (r *registry) unfollow(ctx context.Context, t topic, listener binder.Interface) error {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"testing"
+	"time"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/binder/bindertest"
@@ -165,4 +166,35 @@ func TestClientOfAManagerThatDropsItGivesUpOrKeepsTrying(t *testing.T) {
 	r.fails(err, binder.ErrDeadObject)
 	occupant.Close()
 	added.expect(nil)
+}
+
+func TestAbandonedAddBindsNothingLater(t *testing.T) {
+	r := newRig(t)
+	events := r.watch()
+	late := r.Manager().Inject(bindertest.Fault{Method: "addService", Do: bindertest.Hold})
+	finished := r.Manager().Inject(bindertest.Fault{Method: "addService", At: bindertest.BeforeReply})
+	withdrawn := r.Manager().Inject(bindertest.Fault{Method: "removeService", At: bindertest.BeforeReply})
+	ctx, cancel := context.WithCancel(r.ctx)
+	go func() { _ = r.Add(ctx, "camera", token()) }()
+	late.Wait()
+	cancel()
+	withdrawn.Wait()
+	late.Release()
+	finished.Wait()
+	r.add("witness")
+	events.expect("added witness")
+}
+
+func TestLateWithdrawalSparesTheNextAdd(t *testing.T) {
+	r := newRig(t)
+	service := r.add("camera")
+	slow := r.Manager().Inject(bindertest.Fault{Method: "removeService", Delay: 200 * time.Millisecond})
+	finished := r.Manager().Inject(bindertest.Fault{Method: "removeService", At: bindertest.BeforeReply})
+	ctx, cancel := context.WithCancel(r.ctx)
+	go func() { _ = r.Remove(ctx, "camera") }()
+	slow.Wait()
+	cancel()
+	r.ok(r.Add(r.ctx, "camera", service))
+	finished.Wait()
+	r.expectBound("camera", service)
 }

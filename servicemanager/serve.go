@@ -27,8 +27,7 @@ func Serve(p *binder.Process, config Config) error {
 	ctx, stop := lifetimeOf(p)
 	r := newRegistry(ctx, config)
 	root := wire.NewIServiceManagerStub(r)
-	self := binder.CallerOf(ctx)
-	err := r.bind(self, wire.Registration{
+	err := r.bind(ctx, wire.Registration{
 		Name: managerName, Service: root.AsBinder(),
 		Descriptor: wire.IServiceManagerDescriptor, Priority: int32(PriorityDefault),
 	}, 0)

@@ -31,11 +31,11 @@ func (c *Client) stand(ctx context.Context, patient patience, s *standingRequest
 	manager, err := c.ask(ctx, patient, s.establish)
 	if err != nil {
 		s.end(nil)
-		if ctx.Err() == nil {
-			return err
+		if ctx.Err() != nil { // the manager may have acted before we gave up, so withdraw all the same
+			manager, _ = c.process.Manager()
 		}
-		// The manager may have acted before we gave up, so withdraw all the same.
-		if manager, _ = c.process.Manager(); manager == nil {
+		if manager == nil {
+			close(s.done)
 			return err
 		}
 	}
@@ -49,6 +49,16 @@ func (c *Client) stand(ctx context.Context, patient patience, s *standingRequest
 	}
 	c.standing.Go(func() { c.maintain(life, manager, s) })
 	return err
+}
+
+// awaitEnd waits until s is withdrawn, and reports whether that came before the end of ctx.
+func (s *standingRequest) awaitEnd(ctx context.Context) bool {
+	select {
+	case <-s.done:
+		return true
+	case <-ctx.Done():
+		return false
+	}
 }
 
 // maintain makes its calls one after another, so a withdrawal never overtakes a restoration.
