@@ -25,7 +25,6 @@ import (
 	"github.com/hashicorp/go-plugin/runner"
 
 	"github.com/gobinder/gobinder/internal/halwire"
-	"github.com/gobinder/gobinder/internal/storefile"
 )
 
 // DefaultTimeout is how long a HAL may take over a call before it is killed.
@@ -46,7 +45,7 @@ type Config struct {
 	Env []string
 	// SHA256, if set, is the checksum that the executable must have.
 	SHA256 []byte
-	// DataDir is the HAL's own folder. Only one HAL may use it at a time.
+	// DataDir is the HAL's own folder. Start refuses one that another HAL is using.
 	DataDir       string
 	VirtualSensor bool
 	// Timeout replaces DefaultTimeout.
@@ -73,11 +72,20 @@ func Start(ctx context.Context, config Config) (*HAL, error) {
 	defer stop()
 	disarm := h.killAfter(h.timeout*slowFactor, "its start")
 	defer disarm()
+	unlock, err := lockFolder(config.DataDir)
+	if err != nil {
+		return nil, err
+	}
 	messages, err := h.connect(config.DataDir)
 	if err != nil {
+		unlock()
 		return nil, fmt.Errorf("start the HAL %s: %w", config.Path, err)
 	}
-	go h.attend(messages, config.OnMessage)
+	go func() {
+		defer close(h.done)
+		defer unlock()
+		h.attend(messages, config.OnMessage)
+	}()
 	return h, nil
 }
 
@@ -106,9 +114,6 @@ func (h *HAL) Stop() {
 func (h *HAL) connect(dataDir string) (messages net.Conn, err error) {
 	socketRoot := filepath.Join(dataDir, "run")
 	if err := os.RemoveAll(socketRoot); err != nil { // left by a host that was killed just here
-		return nil, err
-	}
-	if err := storefile.MkdirAll(dataDir); err != nil {
 		return nil, err
 	}
 	if err := os.Mkdir(socketRoot, 0o700); err != nil {
@@ -145,7 +150,6 @@ func (h *HAL) connect(dataDir string) (messages net.Conn, err error) {
 
 // attend delivers messages and watches the HAL's health until it ends, then cleans up.
 func (h *HAL) attend(messages net.Conn, deliver func(halwire.Message)) {
-	defer close(h.done)
 	var tasks sync.WaitGroup
 	tasks.Go(h.heartbeat)
 	tasks.Go(func() {

@@ -168,6 +168,24 @@ func TestOutputIsLoggedAndTheEnvironmentWithheld(t *testing.T) {
 	}
 }
 
+func TestNoOtherUserCanReachTheSocket(t *testing.T) {
+	defer syscall.Umask(syscall.Umask(0))
+	config, log := configFor(t, "chatty")
+	start(t, config).Stop()
+	if !slices.Contains(log.lines, "socket folder: drwx------") {
+		t.Error("the HAL did not find itself in a private folder")
+	}
+}
+
+func TestOneFolderServesOneHAL(t *testing.T) {
+	config, _ := configFor(t, "plain")
+	first := start(t, config)
+	_, err := halhost.Start(t.Context(), config)
+	wantError(t, err, "in use", config.DataDir)
+	first.Stop()
+	start(t, config)
+}
+
 func TestChecksumIsCheckedAtEveryStart(t *testing.T) {
 	program, err := os.ReadFile(executable())
 	check(err)

@@ -37,6 +37,9 @@ func playHAL(mode string) {
 		fmt.Println("before the handshake")
 		fmt.Println(strings.Repeat("x", 100_000))
 		fmt.Fprintln(os.Stderr, "environment:", os.Environ())
+		folder, err := os.Stat(os.Getenv("PLUGIN_UNIX_SOCKET_DIR"))
+		check(err)
+		fmt.Println("socket folder:", folder.Mode())
 	case "parent":
 		for _, ownSession := range []bool{false, true} {
 			child := exec.Command("sleep", "600")

@@ -179,3 +179,21 @@ impostors accepted 1 of 8 (accepted: b_7.png as a)
 	s.save("short_1.png", blank)
 	s.start("measure", s.dir)(1, "finger short has 1 impressions")
 }
+
+// The folder holds user 1000's PIN, the label "thumb" and synthetic finger 1. Never regenerate it.
+func TestFirstStoredFormatStillOpens(t *testing.T) {
+	s := newShell(t)
+	s.check(os.CopyFS(s.dir+"/data", os.DirFS("testdata/format-1")))
+
+	stop := s.up()
+	s.start("--user", "1000", "reset-lockout", "--pin-stdin")(0, "")
+	verified := s.start("--user", "1000", "verify")
+	s.start("touch", "--timeout", "1m", "thumb")(0, "")
+	verified(0, "Finger 1")
+	stop()
+
+	s.up(withImages...)
+	verified = s.start("--user", "1000", "verify")
+	s.touch(printimage.Synthetic(1, 9))
+	verified(0, "Finger 2")
+}
