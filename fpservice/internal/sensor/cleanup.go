@@ -4,11 +4,14 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"time"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpservice/internal/hal"
 	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
 )
+
+const maxCleanupRetries = 6
 
 // connected gets a new connection ready: for the default user, and for everyone whose
 // authenticator id is not known. Other users are cleaned up when they first need the sensor.
@@ -42,13 +45,33 @@ func (s *Sensor) cleanUpIfDue(user int32) {
 	}
 }
 
+// cleanUpLater gives a HAL that has failed time to recover: twice as long with each retry.
+func (s *Sensor) cleanUpLater(user int32) {
+	s.update(user, func(u *userState) {
+		if u.retrying || u.retries == maxCleanupRetries {
+			return
+		}
+		u.retrying, u.retries = true, u.retries+1
+		time.AfterFunc(s.AnswerTimeout<<u.retries, func() {
+			s.update(user, func(u *userState) { u.retrying, u.cleanedOn = false, nil })
+			s.cleanUpIfDue(user)
+		})
+	})
+}
+
 func (s *Sensor) cleanUp(user int32) {
 	s.update(user, func(u *userState) { u.cleanups++ })
-	// A failure counts as done too, or a HAL that cannot list would delay every request.
+	// After a failure no request sets it off again, or a HAL that cannot list would delay them all.
 	done := func(conn *hal.Conn, err error) {
-		s.update(user, func(u *userState) { u.cleanups, u.cleanedOn = u.cleanups-1, conn })
+		s.update(user, func(u *userState) {
+			u.cleanups, u.cleanedOn = u.cleanups-1, conn
+			if err == nil {
+				u.retries = 0
+			}
+		})
 		if err != nil && conn != nil {
 			s.Log.Warn("cleanup failed", "user", user, "cause", err)
+			s.cleanUpLater(user)
 		}
 	}
 	run := func(ctx context.Context, t *turn) (*hal.Conn, error) { return t.conn, t.reconcile(ctx) }

@@ -58,6 +58,7 @@ func (r Removal) run(ctx context.Context, t *turn) (prints.List, error) {
 	}
 	if err != nil {
 		t.distrust(t.User)
+		t.cleanUpLater(t.User) // the HAL may have deleted the template all the same
 		return nil, err
 	}
 	return targets, nil

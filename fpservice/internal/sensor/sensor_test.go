@@ -2,6 +2,7 @@ package sensor
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"sync/atomic"
 	"testing"
@@ -36,6 +37,8 @@ type daemon struct {
 	opens, probes atomic.Int32
 	noReader      atomic.Bool
 	refusing      atomic.Bool
+	silent, empty atomic.Bool
+	enumerations  atomic.Int32
 }
 
 func (d *daemon) Check(context.Context, string) (binder.Object, error) { return d.stub, nil }
@@ -70,7 +73,20 @@ func (d *daemon) SetActiveGroup(context.Context, int32, []byte) (fpdaidl.Request
 }
 
 func (d *daemon) Enumerate(ctx context.Context, request int64) (fpdaidl.RequestStatus, error) {
-	return fpdaidl.RequestStatusOk, d.callback.Load().OnEnumerate(ctx, device, request, finger, user, 0)
+	var id int32 = finger
+	if d.empty.Load() {
+		id = 0
+	}
+	if d.enumerations.Add(1); d.silent.Load() {
+		return fpdaidl.RequestStatusOk, nil
+	}
+	return fpdaidl.RequestStatusOk, d.callback.Load().OnEnumerate(ctx, device, request, id, user, 0)
+}
+
+// Remove never answers.
+func (d *daemon) Remove(context.Context, int64, int32, int32) (fpdaidl.RequestStatus, error) {
+	d.empty.Store(true)
+	return fpdaidl.RequestStatusOk, nil
 }
 
 func (d *daemon) Authenticate(_ context.Context, request, _ int64, _ int32) (fpdaidl.RequestStatus, error) {
@@ -154,4 +170,35 @@ func TestFailingHALIsRetriedEverMoreSlowlyUntilItComesBack(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestRecordGoesOnceASilentHALOwnsUpToTheRemoval(t *testing.T) {
+	d := &daemon{}
+	withSensor(t, d, func(t *testing.T, s *Sensor) {
+		synctest.Wait()
+		d.silent.Store(true)
+		if _, err := s.Remove(Job{User: user}, finger, func(prints.List, error) {}); err != nil {
+			t.Fatal(err)
+		}
+		time.Sleep(time.Minute)
+		if _, err := s.Enrolled(user); err != nil {
+			t.Fatalf("while the HAL was silent: %v", err)
+		}
+		d.silent.Store(false)
+		time.Sleep(time.Minute)
+		if _, err := s.Enrolled(user); !errors.Is(err, codes.NoFingerprints) {
+			t.Errorf("after the HAL spoke: %v", err)
+		}
+	})
+}
+
+func TestHALThatNeverListsIsLeftAloneInTheEnd(t *testing.T) {
+	d := &daemon{}
+	d.silent.Store(true)
+	withSensor(t, d, func(t *testing.T, _ *Sensor) {
+		time.Sleep(1000 * time.Hour)
+		if got := d.enumerations.Load(); got != 1+maxCleanupRetries {
+			t.Errorf("%d enumerations", got)
+		}
+	})
 }

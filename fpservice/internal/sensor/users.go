@@ -16,6 +16,8 @@ type userState struct {
 	authenticatorID int64
 	cleanedOn       *hal.Conn // the connection on which cleanup last ran
 	cleanups        int       // queued or running
+	retries         int       // since cleanup last succeeded
+	retrying        bool
 }
 
 func (s *Sensor) update(user int32, f func(*userState)) {

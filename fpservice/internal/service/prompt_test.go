@@ -419,6 +419,8 @@ func TestPromptClientReportsEachOutcome(t *testing.T) {
 		t.Errorf("got %+v, %v after %d rejections", result, err, rejections)
 	}
 
+	r.wantErr(r.prompter.ForUser(bob+1).CanAuthenticate(r.ctx, biometric.Weak), codes.NoFingerprints, "")
+
 	wait = start(r.ctx)
 	s.sensing().dismiss <- biometric.Declined
 	r.wantErr(wait(), codes.NegativeButton, "")
