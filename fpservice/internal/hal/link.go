@@ -20,10 +20,10 @@ const (
 	maxBackoff   = 30 * time.Second
 )
 
-// Hooks tell the link's user what happens to the connection. They must not block.
+// Hooks tell the link's user what happens to the connection. They must neither block nor call the link.
 type Hooks struct {
 	// Connected is called for each new connection, just before Connect returns it.
-	Connected func()
+	Connected func(*Conn)
 	// Died is called when the daemon or the HAL dies or hangs, before any reconnection.
 	Died func(cause error)
 }
@@ -112,14 +112,13 @@ func (l *Link) Connect(ctx context.Context) (*Conn, error) {
 
 func (l *Link) try(a *attempt) {
 	defer close(a.done)
-	if a.conn, a.err = l.open(); a.err == nil {
-		l.log.Info("connected to the HAL", "hal", a.conn.Info.Name, "pid", a.conn.Info.PID)
-		l.hooks.Connected()
-	}
+	a.conn, a.err = l.open()
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.conn, l.attempt = a.conn, nil
 	if conn := a.conn; conn != nil {
+		l.log.Info("connected to the HAL", "hal", conn.Info.Name, "pid", conn.Info.PID)
+		l.hooks.Connected(conn)
 		l.workers.Go(conn.dieWithDaemon)
 		l.nudge()
 	}

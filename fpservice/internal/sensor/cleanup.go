@@ -15,7 +15,7 @@ const maxCleanupRetries = 6
 
 // connected gets a new connection ready: for the default user, and for everyone whose
 // authenticator id is not known. Other users are cleaned up when they first need the sensor.
-func (s *Sensor) connected() {
+func (s *Sensor) connected(conn *hal.Conn) {
 	users, err := s.Dir.Users()
 	if err != nil {
 		s.Log.Error("cannot list the users", "cause", err)
@@ -23,10 +23,10 @@ func (s *Sensor) connected() {
 	last := s.DefaultUser()
 	for _, user := range users {
 		if user != last && s.peek(user).authenticatorID == 0 {
-			s.cleanUp(user)
+			s.cleanUp(user, conn)
 		}
 	}
-	s.cleanUp(last)
+	s.cleanUp(last, conn)
 }
 
 // SwitchTo cancels what other users are doing, and gets the HAL ready for this one.
@@ -41,7 +41,7 @@ func (s *Sensor) distrust(user int32) { s.update(user, func(u *userState) { u.cl
 
 func (s *Sensor) cleanUpIfDue(user int32) {
 	if u := s.peek(user); u.cleanups == 0 && (u.cleanedOn == nil || u.cleanedOn != s.Link.Current()) {
-		s.cleanUp(user)
+		s.cleanUp(user, nil)
 	}
 }
 
@@ -59,7 +59,9 @@ func (s *Sensor) cleanUpLater(user int32) {
 	})
 }
 
-func (s *Sensor) cleanUp(user int32) {
+// cleanUp queues a cleanup. One that is for a certain connection ends with it: were it to
+// reconnect, that would queue more, and a HAL that fails them would be reopened without pause.
+func (s *Sensor) cleanUp(user int32, only *hal.Conn) {
 	s.update(user, func(u *userState) { u.cleanups++ })
 	// After a failure no request sets it off again, or a HAL that cannot list would delay them all.
 	done := func(conn *hal.Conn, err error) {
@@ -75,7 +77,7 @@ func (s *Sensor) cleanUp(user int32) {
 		}
 	}
 	run := func(ctx context.Context, t *turn) (*hal.Conn, error) { return t.conn, t.reconcile(ctx) }
-	job := Job{User: user, Caller: binder.CallerOf(context.Background())}
+	job := Job{User: user, Caller: binder.CallerOf(context.Background()), only: only}
 	if _, err := submit(s, job, scheduler.Request{Kind: scheduler.Cleanup, Limit: s.AnswerTimeout}, run, done); err != nil {
 		done(nil, err)
 	}

@@ -4,6 +4,7 @@ package sensor
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -59,6 +60,8 @@ type Job struct {
 	Progress Progress
 	// Attentive, if set, says why the owner may no longer use the sensor, or returns nil.
 	Attentive func() error
+
+	only *hal.Conn // if set, the job is pointless on any other connection
 }
 
 // A Sensor is the one fingerprint sensor.
@@ -125,10 +128,14 @@ type task[R any] struct {
 	result R
 }
 
-func (k *task[R]) Run(ctx context.Context, op *scheduler.Operation) error {
-	conn, err := k.sensor.Link.Connect(ctx)
-	if err != nil {
-		return fmt.Errorf("%w: %w", scheduler.ErrNoHAL, err)
+func (k *task[R]) Run(ctx context.Context, op *scheduler.Operation) (err error) {
+	conn := k.job.only
+	if conn == nil {
+		if conn, err = k.sensor.Link.Connect(ctx); err != nil {
+			return fmt.Errorf("%w: %w", scheduler.ErrNoHAL, err)
+		}
+	} else if conn != k.sensor.Link.Current() {
+		return errors.New("its connection to the HAL has ended")
 	}
 	k.result, err = k.run(ctx, &turn{Sensor: k.sensor, Job: k.job, op: op, conn: conn})
 	return err

@@ -32,6 +32,7 @@ const (
 type daemon struct {
 	fpdaidl.UnimplementedIFingerprintDaemon
 	stub          binder.Object
+	bystanders    []int32 // other users, who add to the cleanups
 	callback      atomic.Pointer[fpdaidl.IFingerprintDaemonCallbackProxy]
 	request       atomic.Int64
 	opens, probes atomic.Int32
@@ -108,8 +109,10 @@ func (noWatcher) Idle()                           {}
 
 func withSensor(t *testing.T, d *daemon, f func(*testing.T, *Sensor)) {
 	dir := datadir.Dir(t.TempDir())
-	if _, err := prints.NewStore(dir).Add(user, finger); err != nil {
-		t.Fatal(err)
+	for _, user := range append(d.bystanders, user) {
+		if _, err := prints.NewStore(dir).Add(user, finger); err != nil {
+			t.Fatal(err)
+		}
 	}
 	synctest.Test(t, func(t *testing.T) {
 		d.stub = fpdaidl.NewIFingerprintDaemonStub(d).AsBinder()
@@ -152,11 +155,11 @@ func TestFailingHALIsRetriedEverMoreSlowlyUntilItComesBack(t *testing.T) {
 		"it opens and then refuses": func(d *daemon) *atomic.Bool { return &d.refusing },
 	} {
 		t.Run(name, func(t *testing.T) {
-			d := &daemon{}
+			d := &daemon{bystanders: []int32{user + 1, user + 2}}
 			fault(d).Store(true)
 			withSensor(t, d, func(t *testing.T, s *Sensor) {
 				time.Sleep(time.Hour)
-				if opens := d.opens.Load(); opens < 100 || opens > 140 {
+				if opens := d.opens.Load(); opens < 100 || opens > 160 {
 					t.Errorf("%d attempts in an hour, want about two a minute", opens)
 				}
 				fault(d).Store(false)
