@@ -1,8 +1,11 @@
 package binderctl
 
 import (
+	"cmp"
 	"context"
-	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/spf13/cobra"
 
@@ -11,29 +14,48 @@ import (
 )
 
 func upCommand(s *settings) *cobra.Command {
-	var cmd *cobra.Command
-	var check bool
-	cmd = daemon.Command("binderctl", "Run a manager and a set of daemons, and keep them running", func(ctx context.Context, log *slog.Logger) error {
-		config, err := supervisor.Load(cmd.Flags().Arg(0))
-		if err != nil || check {
-			return err
-		}
-		if s.dir != "" {
-			config.Dir = s.dir
-		}
-		config.Logger, config.Output = log, cmd.ErrOrStderr()
-		running, err := supervisor.Start(ctx, config)
+	cmd := &cobra.Command{
+		Use:   "up FILE",
+		Short: "Run a manager and a set of daemons, and keep them running",
+		Long: `Run a manager and a set of daemons, and keep them running until SIGINT or SIGTERM.
+FILE is TOML. The daemons start in its order, and stop in the reverse:
+
+  [[daemon]]
+  name = "lights"
+  command = ["./lightsd", "--bus", "2"]
+  notify = false  # unless it sends READY=1 to NOTIFY_SOCKET`,
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: cobra.FixedCompletions([]string{"toml"}, cobra.ShellCompDirectiveFilterFileExt),
+	}
+	check := cmd.Flags().Bool("check", false, "only check the file, and exit")
+	newLogger := daemon.LogFlags(cmd)
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		log, err := newLogger()
 		if err != nil {
 			return err
 		}
-		log.Info("all daemons are up", "dir", running.Dir())
-		return daemon.Serve(ctx, supervised{running})
-	})
-	cmd.Use, cmd.Args = "up FILE", cobra.ExactArgs(1)
-	cmd.Long = cmd.Short + " until SIGINT or SIGTERM.\nFILE is TOML; the daemons start in its order and stop in the reverse."
-	cmd.ValidArgsFunction = cobra.FixedCompletions([]string{"toml"}, cobra.ShellCompDirectiveFilterFileExt)
-	cmd.Flags().BoolVar(&check, "check", false, "only check the file, and exit")
+		config, err := supervisor.Load(args[0])
+		if err != nil || *check {
+			return err
+		}
+		config.Dir, config.Logger, config.Output = cmp.Or(s.dir, config.Dir), log, cmd.ErrOrStderr()
+		return supervise(cmd.Context(), config)
+	}
 	return cmd
+}
+
+func supervise(ctx context.Context, config supervisor.Config) error {
+	// Losing the reader of the log must not take the daemons down.
+	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
+	running, err := supervisor.Start(ctx, config)
+	if err != nil {
+		if ctx.Err() != nil {
+			return nil
+		}
+		return err
+	}
+	config.Logger.Info("all daemons are up", "dir", running.Dir())
+	return daemon.Serve(ctx, supervised{running})
 }
 
 // supervised lets daemon.Serve announce the set's readiness and stop it. Each
