@@ -33,7 +33,7 @@ func Command(name, short string, run func(context.Context, *slog.Logger) error) 
 		// Losing the reader of the log must not end a daemon before it has cleaned up.
 		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 		ctx := cmd.Context()
-		err = run(ctx, log.With("daemon", name))
+		err = run(ctx, log.With("program", name))
 		if ctx.Err() != nil && (errors.Is(err, ctx.Err()) || errors.Is(err, context.Cause(ctx))) {
 			return nil
 		}

@@ -30,9 +30,9 @@ func TestLogFlags(t *testing.T) {
 		log.Warn("notable")
 		return nil
 	}
-	var record struct{ Msg, Daemon string }
+	var record struct{ Msg, Program string }
 	_, logged := run(t.Context(), "--log-level warn --log-format json", logTwice)
-	if err := json.Unmarshal([]byte(logged), &record); err != nil || record.Msg != "notable" || record.Daemon != "testd" {
+	if err := json.Unmarshal([]byte(logged), &record); err != nil || record.Msg != "notable" || record.Program != "testd" {
 		t.Errorf("logged %q (%v)", logged, err)
 	}
 	for _, args := range []string{"--log-level loud", "--log-format xml"} {
