@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/fingerprint"
 	"github.com/gobinder/gobinder/internal/cli"
 	"github.com/gobinder/gobinder/internal/safetext"
@@ -39,6 +40,12 @@ func enrollCommand() *cobra.Command {
 	name := cmd.Flags().String("name", "", "what to call the print (default: the first free number)")
 	asJSON := cmd.Flags().Bool("json", false, "print the new print as JSON")
 	cmd.RunE = withSession(func(ctx context.Context, s *session, _ []string) error {
+		// The service judges the name before the id, so a bad one need not cost five touches.
+		if *name != "" {
+			if err := s.fingers.Rename(ctx, 0, *name); err != nil && !errors.Is(err, codes.NoSuchPrint) {
+				return err
+			}
+		}
 		pin, err := s.askPIN(ctx, pins)
 		if err != nil {
 			return err

@@ -32,6 +32,7 @@ func TestAPrintFromEnrollmentToRemoval(t *testing.T) {
 	sh.start(pinLine, "enroll", "--pin-stdin").exits(1, "fpctl set-pin")
 	sh.start(pinLine, "set-pin", "--pin-stdin").prints("The PIN is set.\n")
 	sh.start(pinLine, "enroll").exits(2, "--pin-stdin")
+	sh.start(pinLine, "enroll", "--pin-stdin", "--name", strings.Repeat("x", 129)).exits(1, "128").neverShows("Touch")
 	sh.start("0000\n", "enroll", "--pin-stdin").exits(1, "wrong PIN")
 
 	enroll := sh.start(pinLine, "enroll", "--pin-stdin", "--json", "--name", "Thumb")

@@ -115,17 +115,17 @@ func (s *Stack) startApp(kind string, id int32, timeout time.Duration) app {
 
 var resultLine = regexp.MustCompile(`result code=(-?\d+) print=(\d+).*`)
 
-// expect waits for the request to end in one of those ways, and returns the print that it names.
-func (a app) expect(want ...codes.Code) (got codes.Code, id int32) {
+// expect waits for the request to end that way, and returns the print that it names.
+func (a app) expect(want codes.Code) (id int32) {
 	a.t.Helper()
 	a.WaitOutput("result ")
 	result := resultLine.FindStringSubmatch(a.Output())
 	code, _ := strconv.Atoi(result[1])
 	number, _ := strconv.Atoi(result[2])
-	if got = codes.Code(code); !slices.Contains(want, got) {
-		a.t.Fatalf("%s ended with %q; want a code of %d", a.kind, result[0], want)
+	if codes.Code(code) != want {
+		a.t.Fatalf("%s ended with %q; want code %d", a.kind, result[0], int(want))
 	}
-	return got, int32(number)
+	return int32(number)
 }
 
 // heardOneFinal checks the callbacks on the wire. A service that dies sends none: then its death

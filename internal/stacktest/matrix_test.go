@@ -87,7 +87,7 @@ func (c *faultCase) run(t *testing.T) {
 		victim.Resume()
 	}
 	if c.finished && (c.victim != theApp || c.fault == stalled) {
-		_, c.id = c.app.expect(success)
+		c.id = c.app.expect(success)
 	}
 
 	c.recovers()

@@ -124,7 +124,7 @@ func opensWhole(t *testing.T, folder string) {
 
 func TestNewerFilesAreRefusedUntouched(t *testing.T) {
 	const data = "testdata/format-1/data"
-	Start(t, Options{}).Up.Stop() // its context outlasts those of the subtests
+	Start(t, Options{}).Up.Stop()                                               // its context outlasts those of the subtests
 	concernsRegular := regexp.MustCompile(fmt.Sprintf(`^\D+(%d\b|$)`, regular)) // or names no user
 	tests := map[string]func(*testing.T){}
 	err := fs.WalkDir(os.DirFS(data), ".", func(path string, entry fs.DirEntry, err error) error {

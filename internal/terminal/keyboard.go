@@ -95,7 +95,7 @@ func (k *Keyboard) read(stopped *os.File) {
 		if err == nil {
 			n, err = unix.Read(k.fd, buffer[:])
 		}
-		if err == unix.EINTR || err == unix.EAGAIN { //nolint:errorlint // system calls return bare errnos
+		if err == unix.EINTR || err == unix.EAGAIN {
 			continue
 		}
 		if err != nil || n == 0 {
