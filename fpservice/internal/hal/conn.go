@@ -15,7 +15,7 @@ import (
 const noUser = -1
 
 // A Conn is one opening of the HAL. Only the scheduler's current operation may make requests on
-// it; Probe is for anyone.
+// it; Probe and Reaches are for anyone.
 type Conn struct {
 	// Info is how the daemon described the HAL when it was opened.
 	Info fpdaidl.HalStatus
@@ -43,13 +43,14 @@ func (c *Conn) dieWithDaemon() {
 
 // Probe checks that the daemon and the HAL answer.
 func (c *Conn) Probe(ctx context.Context) error {
-	if _, err := call(ctx, c, c.daemon.GetAuthenticatorID); err != nil {
-		return err
-	}
-	if c.ctx.Err() != nil {
-		return unavailable("the HAL has just been lost")
-	}
-	return nil
+	_, err := call(ctx, c, c.daemon.GetAuthenticatorID)
+	return err
+}
+
+// Reaches reports whether the connection is still to the HAL that the daemon has just described.
+// The daemon knows of a death before its notice gets here.
+func (c *Conn) Reaches(now fpdaidl.HalStatus) bool {
+	return now.DeviceID == c.deviceID && now.PID == c.Info.PID && c.ctx.Err() == nil
 }
 
 // Watch probes until ctx ends, and drops the connection if the daemon hangs.

@@ -169,3 +169,17 @@ func TestShutdownGivesEveryRequestItsFinalCallback(t *testing.T) {
 	queued.ends("challenge 0")
 	r.wantErr(r.fp.Remove(r.ctx, me, 1, r.newApp().to), binder.ErrServiceSpecific, "shutting down")
 }
+
+func TestStackIsNotReadyWhileADeathNoticeIsOnItsWay(t *testing.T) {
+	for name, change := range map[string]func(*fpdaidl.HalStatus){
+		"dead":     func(s *fpdaidl.HalStatus) { s.PID, s.DeviceID = 0, 0 },
+		"replaced": func(s *fpdaidl.HalStatus) { s.PID++ },
+		"closed":   func(s *fpdaidl.HalStatus) { s.DeviceID = 0 },
+	} {
+		r := newRig(t, setup{})
+		r.hal.locked(func() { change(&r.hal.status) })
+		if status, err := r.client.Status(r.ctx); err != nil || status.Ready {
+			t.Errorf("%s: status = %+v, %v", name, status, err)
+		}
+	}
+}

@@ -36,6 +36,7 @@ type fakeHAL struct {
 	habits    map[string]habit
 	templates map[int32][]int32
 	versions  map[int32]int64 // how many templates each user has ever stored
+	status    fpdaidl.HalStatus
 	noPIN     bool
 	group     int32
 	request   int64
@@ -43,7 +44,10 @@ type fakeHAL struct {
 }
 
 func newFakeHAL(r *rig) *fakeHAL {
-	return &fakeHAL{rig: r, calls: newJournal(r), habits: map[string]habit{}, templates: map[int32][]int32{}, versions: map[int32]int64{}}
+	return &fakeHAL{
+		rig: r, calls: newJournal(r), habits: map[string]habit{}, templates: map[int32][]int32{}, versions: map[int32]int64{},
+		status: fpdaidl.HalStatus{Name: "fake", PID: 4242, DeviceID: deviceID, EnrollTouches: 3, SensorName: "\x1b[2Jsensor", LastError: "no reader"},
+	}
 }
 
 func (h *fakeHAL) start() {
@@ -169,8 +173,9 @@ func (h *fakeHAL) GetAuthenticatorID(ctx context.Context) (int64, error) {
 	return h.number(ctx, "probe", func() int64 { return 1000*int64(h.group) + h.versions[h.group] + 100 })
 }
 
-func (h *fakeHAL) GetHalStatus(context.Context) (fpdaidl.HalStatus, error) {
-	return fpdaidl.HalStatus{Name: "fake", PID: 4242, EnrollTouches: 3, SensorName: "\x1b[2Jsensor", LastError: "no reader"}, nil
+func (h *fakeHAL) GetHalStatus(context.Context) (status fpdaidl.HalStatus, _ error) {
+	h.locked(func() { status = h.status })
+	return status, nil
 }
 
 func (h *fakeHAL) SetActiveGroup(ctx context.Context, group int32, path []byte) (fpdaidl.RequestStatus, error) {

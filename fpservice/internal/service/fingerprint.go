@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/gobinder/gobinder/fpservice/internal/access"
+	"github.com/gobinder/gobinder/fpservice/internal/hal"
 	"github.com/gobinder/gobinder/fpservice/internal/prints"
 	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
 	"github.com/gobinder/gobinder/fpservice/internal/wire"
@@ -23,8 +24,11 @@ func (s fingerprintService) GetStatus(ctx context.Context) (wire.StackStatus, er
 	// One timeout, and a little for the probe to report it, covers the whole answer.
 	ctx, cancel := context.WithTimeout(ctx, time.Duration(s.Settings.Timeouts.Call)*5/4)
 	defer cancel()
-	notReady := s.readiness(ctx)
+	conn, notReady := s.readyConn(ctx)
 	daemon, err := s.daemon.Status(ctx)
+	if notReady == nil && err == nil && !conn.Reaches(daemon.HAL) {
+		notReady = errors.New("the HAL has just been lost")
+	}
 	problem := detail(cmp.Or(notReady, err))
 	return wire.StackStatus{
 		Ready: problem == "", Problem: problem,
@@ -35,15 +39,15 @@ func (s fingerprintService) GetStatus(ctx context.Context) (wire.StackStatus, er
 	}, nil
 }
 
-func (s *Service) readiness(ctx context.Context) error {
+func (s *Service) readyConn(ctx context.Context) (*hal.Conn, error) {
 	conn, err := s.sensor.Link.Connect(ctx)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	if s.sensor.Queue.Running(scheduler.Cleanup) {
-		return errors.New("the service is comparing its records with the HAL's")
+		return nil, errors.New("the service is comparing its records with the HAL's")
 	}
-	return conn.Probe(ctx)
+	return conn, conn.Probe(ctx)
 }
 
 // probe returns nil if the HAL answers now.
