@@ -3,6 +3,7 @@ package aidlgen_test
 import (
 	"bytes"
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"go/format"
@@ -12,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -114,6 +116,7 @@ func relayAll(t *testing.T, sources string, rounds int, options ...aidlgen.Optio
 			for range rounds {
 				e.call(m, random.request(m), random.reply(m))
 			}
+			e.refuseHostileBytes(m)
 			called[e.schema.Interface.Name+"\t"+m.Name]++
 		}
 		e.front.Release()
@@ -190,6 +193,23 @@ func (e *ends) call(m *schema.Method, request, answer []byte) {
 	returned, err := e.codec.DecodeReply(m, reply)
 	check(err)
 	check(sameJSON(answer, returned))
+}
+
+// refuseHostileBytes puts huge claims of length, and deep nesting, in the place of m's first argument.
+func (e *ends) refuseHostileBytes(m *schema.Method) {
+	if m.Oneway {
+		return
+	}
+	token := binder.NewRequest(e.schema.Interface.Descriptor, m.Name)
+	defer token.Release()
+	for _, hostile := range []string{"\xdd\xff\xff\xff\xff", "\xdf\xff\xff\xff\xff", "\xc6\xff\xff\xff\xff", strings.Repeat("\x91", 10_000)} {
+		e.replies <- nil // so that a call which wrongly gets through does not hang
+		_, err := e.front.Transact(e.t.Context(), binder.Code(m.Code), binder.ParcelOf(slices.Concat(token.Bytes(), []byte(hostile))), 0)
+		if err == nil || errors.Is(err, binder.ErrDeadObject) || len(e.replies) == 0 {
+			e.t.Fatalf("%s: %s: the stub did not refuse %.5x: %v", e.schema.Interface.Name, m, hostile, err)
+		}
+		<-e.replies
+	}
 }
 
 const relayMain = `package main

@@ -4,8 +4,8 @@ import "github.com/gobinder/gobinder/binder"
 
 // A Bundle is android.os.Bundle: a map whose values arrive with the Go type that they were sent with.
 //
-// A value is nil; a bool, int8, uint16, int32, int64, float32, float64 or string; a []byte or a slice of one of
-// the others; a [binder.Object] or an *os.File; a Bundle, [PersistableBundle], [Holder] or [Opaque]; or a []any or
+// A value is nil; a bool, int8, uint16, int32, int64, float32, float64 or string; a slice of one of those, with
+// []byte for int8; a [binder.Object] or an *os.File; a Bundle, [PersistableBundle], [Holder] or [Opaque]; or a []any or
 // map[string]any of such values. An int arrives as an int64, and a typed reference as its object. Any other type
 // fails the call with [binder.ErrBadValue].
 type Bundle map[string]any

@@ -49,6 +49,8 @@ type Interface struct {
 
 	once    sync.Once
 	options []binder.LocalOption
+
+	versions, hashes sync.Map
 }
 
 // NewLocal returns an object of this interface.

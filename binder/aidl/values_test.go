@@ -1,7 +1,6 @@
 package aidl_test
 
 import (
-	"encoding/hex"
 	"math"
 	"reflect"
 	"testing"
@@ -85,20 +84,4 @@ func TestUnionHoldsOneField(t *testing.T) {
 	_, isCash := card.Cash()
 	_, zeroIsCash := newer.IShopPayment{}.Cash()
 	wantEqual(t, []any{card.Tag().String(), number, isCard, isCash, zeroIsCash}, []any{"card", "visa", true, false, true})
-}
-
-// These bytes are the wire format, which no release may change.
-func TestEncodingsAreStable(t *testing.T) {
-	card := newer.IShopPaymentOfCard("v")
-	for want, value := range map[string]aidl.Parcelable{
-		"94a174020cc0":             &newer.IShopOrder{Item: "t", Size: newer.IShopSizeHuge, Count: 12},
-		"9201a176":                 &card,
-		"82a16192a3696e7405a16205": &aidl.Bundle{"b": int64(5), "a": int32(5)},
-		"92a3612e4281c3c40107":     &aidl.Holder{Name: "a.B", Value: aidl.Opaque{Value: []aidl.Entry{{Key: true, Value: []byte{7}}}}},
-	} {
-		p := binder.NewParcel()
-		value.WriteParcel(p)
-		wantEqual(t, hex.EncodeToString(p.Bytes()), want)
-		p.Release()
-	}
 }

@@ -23,11 +23,11 @@ func (f *file) proxy(d *schema.Decl, methods []method) {
 	}
 	if d.Version != 0 {
 		f.line("// GetInterfaceVersion returns the version that the object was built with.")
-		f.proxyMethod(d, method{Method: schema.GetVersion, goName: "GetInterfaceVersion"})
+		f.line("func (x %s) GetInterfaceVersion(ctx context.Context) (int32, error) {\nreturn %s.Version(ctx, x.object)\n}\n", name, f.info(d))
 	}
 	if d.Hash != "" {
 		f.line("// GetInterfaceHash returns the hash of the API that the object was built with.")
-		f.proxyMethod(d, method{Method: schema.GetHash, goName: "GetInterfaceHash"})
+		f.line("func (x %s) GetInterfaceHash(ctx context.Context) (string, error) {\nreturn %s.Hash(ctx, x.object)\n}\n", name, f.info(d))
 	}
 	f.describe(d, name)
 }

@@ -7,10 +7,13 @@ import (
 	"github.com/gobinder/gobinder/internal/schema"
 )
 
+// info names the variable that holds the aidl.Interface of d.
+func (f *file) info(d *schema.Decl) string { return "infoOf" + f.name(typeOf(d)) }
+
 func (f *file) stub(d *schema.Decl, methods []method) {
 	name, proxy := f.name(typeOf(d)), f.name(symbol{decl: d, role: roleProxy})
 	constructor, descriptor := f.name(symbol{decl: d, role: roleNewStub}), f.name(symbol{decl: d, role: roleDescriptor})
-	stub, info := "stubOf"+name, "infoOf"+name
+	stub, info := "stubOf"+name, f.info(d)
 
 	f.line("// %s returns a new object that passes its calls to impl.", constructor)
 	f.line("func %s(impl %s, opts ...binder.LocalOption) %s {", constructor, name, proxy)

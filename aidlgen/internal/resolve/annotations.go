@@ -151,7 +151,7 @@ func (r *resolver) annotation(w *syntax.Annotation) *annotation {
 	}
 	for _, warning := range a.params["value"].Elems {
 		if name == "SuppressWarnings" && !slices.Contains(warningNames, warning.Text) {
-			r.errs.Add(a.pos, "unknown warning %q", warning.Text).Fix("%s", suggest(warning.Text, slices.Clone(warningNames)))
+			r.errs.Add(a.pos, "unknown warning %q", warning.Text).Fix("%s", suggest(warning.Text, warningNames))
 		}
 	}
 	return a

@@ -7,6 +7,7 @@ import (
 
 	"github.com/gobinder/gobinder/aidlgen/internal/diag"
 	"github.com/gobinder/gobinder/aidlgen/internal/syntax"
+	"github.com/gobinder/gobinder/internal/spelling"
 )
 
 // importsWithoutFiles name Java types that an import may mention although they are no AIDL types.
@@ -113,34 +114,10 @@ func (r *resolver) fixForUnknown(scope *symbol, name syntax.Name) string {
 	return suggest(name.Text, candidates)
 }
 
-// suggest returns a fix that names the candidate nearest to word, if one is a few slips away.
+// suggest returns a fix that names the candidate nearest to word, or "" if none is near.
 func suggest(word string, candidates []string) string {
-	slices.Sort(candidates)
-	fix, limit := "", min(2, len(word)/3)
-	for _, candidate := range candidates {
-		if d := editDistance(strings.ToLower(word), strings.ToLower(candidate)); d <= limit {
-			fix, limit = "did you mean "+candidate+"?", d-1
-		}
+	if nearest, found := spelling.Nearest(word, slices.Sorted(slices.Values(candidates))); found {
+		return "did you mean " + nearest + "?"
 	}
-	return fix
-}
-
-func editDistance(a, b string) int {
-	row := make([]int, len(b)+1)
-	for j := range row {
-		row[j] = j
-	}
-	for i := range len(a) {
-		diagonal := row[0]
-		row[0]++
-		for j := range len(b) {
-			substitution := diagonal
-			if a[i] != b[j] {
-				substitution++
-			}
-			diagonal = row[j+1]
-			row[j+1] = min(substitution, row[j]+1, row[j+1]+1)
-		}
-	}
-	return row[len(b)]
+	return ""
 }

@@ -160,24 +160,12 @@ func (x IShopProxy) Either(ctx context.Context) error {
 
 // GetInterfaceVersion returns the version that the object was built with.
 func (x IShopProxy) GetInterfaceVersion(ctx context.Context) (int32, error) {
-	data := binder.NewRequest(IShopDescriptor, "getInterfaceVersion")
-	reply, err := aidl.Call(ctx, x.object, 16777215, data, 0)
-	if err != nil {
-		return 0, err
-	}
-	result := reply.ReadInt32()
-	return aidl.Result(reply, result)
+	return infoOfIShop.Version(ctx, x.object)
 }
 
 // GetInterfaceHash returns the hash of the API that the object was built with.
 func (x IShopProxy) GetInterfaceHash(ctx context.Context) (string, error) {
-	data := binder.NewRequest(IShopDescriptor, "getInterfaceHash")
-	reply, err := aidl.Call(ctx, x.object, 16777214, data, 0)
-	if err != nil {
-		return "", err
-	}
-	result := reply.ReadString()
-	return aidl.Result(reply, result)
+	return infoOfIShop.Hash(ctx, x.object)
 }
 
 // DescribeAIDL implements [aidl.Described].
@@ -637,24 +625,12 @@ func (x IShopITillProxy) Open(ctx context.Context, pin string) (string, error) {
 
 // GetInterfaceVersion returns the version that the object was built with.
 func (x IShopITillProxy) GetInterfaceVersion(ctx context.Context) (int32, error) {
-	data := binder.NewRequest(IShopITillDescriptor, "getInterfaceVersion")
-	reply, err := aidl.Call(ctx, x.object, 16777215, data, binder.FlagClearBuf)
-	if err != nil {
-		return 0, err
-	}
-	result := reply.ReadInt32()
-	return aidl.Result(reply, result)
+	return infoOfIShopITill.Version(ctx, x.object)
 }
 
 // GetInterfaceHash returns the hash of the API that the object was built with.
 func (x IShopITillProxy) GetInterfaceHash(ctx context.Context) (string, error) {
-	data := binder.NewRequest(IShopITillDescriptor, "getInterfaceHash")
-	reply, err := aidl.Call(ctx, x.object, 16777214, data, binder.FlagClearBuf)
-	if err != nil {
-		return "", err
-	}
-	result := reply.ReadString()
-	return aidl.Result(reply, result)
+	return infoOfIShopITill.Hash(ctx, x.object)
 }
 
 // DescribeAIDL implements [aidl.Described].

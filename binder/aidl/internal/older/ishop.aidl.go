@@ -57,13 +57,7 @@ func (x IShopProxy) Pay(ctx context.Context, payment IShopPayment) error {
 
 // GetInterfaceVersion returns the version that the object was built with.
 func (x IShopProxy) GetInterfaceVersion(ctx context.Context) (int32, error) {
-	data := binder.NewRequest(IShopDescriptor, "getInterfaceVersion")
-	reply, err := aidl.Call(ctx, x.object, 16777215, data, 0)
-	if err != nil {
-		return 0, err
-	}
-	result := reply.ReadInt32()
-	return aidl.Result(reply, result)
+	return infoOfIShop.Version(ctx, x.object)
 }
 
 // DescribeAIDL implements [aidl.Described].
