@@ -18,10 +18,13 @@ const module = "github.com/gobinder/gobinder/"
 
 func TestMain(m *testing.M) { bindertest.Main(m, nil) }
 
+// need skips the test if a program is missing, except in CI, which installs them.
 func need(t *testing.T, programs ...string) {
 	t.Helper()
 	for _, program := range programs {
-		if _, err := exec.LookPath(program); err != nil {
+		if _, err := exec.LookPath(program); err != nil && os.Getenv("CI") == "true" {
+			t.Fatal(err)
+		} else if err != nil {
 			t.Skip(err)
 		}
 	}

@@ -97,9 +97,9 @@ func TestUpStartsALazyDaemonAndStopsAll(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	write("[[daemon]]\nnmae = 'hello'\n")
+	write("[[daemon]]\ntitle = 'hello'\n")
 	f.fails(1, file, "up", "--check", file)
-	f.fails(1, "nmae", "up", file)
+	f.fails(1, "title", "up", file)
 
 	write(fmt.Sprintf("\ufeff[[daemon]]\r\nname = 'hello'\r\ncommand = [%q]\r\nnotify = false\r\non_demand = ['hello']\r\n", server))
 	f.ok("up", "--check", file)

@@ -59,7 +59,7 @@ func RunIfChild() {
 func (j job) run(ctx context.Context) error {
 	if j.Role == roleBusyLoop {
 		fmt.Println("ready")
-		for { //nolint:staticcheck // spinning is its job
+		for { //nolint:staticcheck,revive // spinning is its job
 		}
 	}
 	sys, err := system.Named(j.System)
