@@ -47,7 +47,7 @@ chaos:
 
 fuzz:
 	grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ target; do \
-		(cd "$$(dirname "$$file")" && go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME)) || exit 1; \
+		(cd "$$(dirname "$$file")" && go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 10x) || exit 1; \
 	done
 
 bench:
@@ -56,4 +56,4 @@ bench:
 clean:
 	rm -rf bin dist bench/out .tools
 
--include packaging/packaging.mk
+include packaging/packaging.mk
