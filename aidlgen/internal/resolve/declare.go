@@ -17,6 +17,7 @@ type symbol struct {
 	nested      []*symbol
 	annotations annotations
 	constants   map[string]*constant
+	fromSDK     bool
 }
 
 func (r *resolver) declareFile(f *file) {

@@ -18,10 +18,10 @@ func sourcesAt(path string) (sources []string, isFolder bool, err error) {
 	if err != nil || !info.IsDir() {
 		return []string{path}, false, err
 	}
-	// The final separator makes the walk follow path if it is a link.
-	err = filepath.WalkDir(path+string(filepath.Separator), func(source string, entry fs.DirEntry, err error) error {
+	top := path + string(filepath.Separator) // the separator makes the walk follow a link
+	err = filepath.WalkDir(top, func(source string, entry fs.DirEntry, err error) error {
 		switch {
-		case err != nil || len(source) <= len(path)+1 && entry.IsDir():
+		case err != nil || source == top:
 			return err
 		case strings.HasPrefix(entry.Name(), ".") && entry.IsDir():
 			return fs.SkipDir

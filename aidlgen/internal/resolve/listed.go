@@ -31,7 +31,7 @@ var sdkParcelables = map[string]string{
 func (r *resolver) loadListed() error {
 	for pkg, names := range sdkParcelables {
 		for name := range strings.FieldsSeq(names) {
-			r.list(schema.Parcelable, pkg+"."+name, nil)
+			r.list(schema.Parcelable, pkg+"."+name, nil).fromSDK = true
 		}
 	}
 	for _, path := range r.Preprocessed {
@@ -55,12 +55,13 @@ func (r *resolver) loadListed() error {
 	return nil
 }
 
-func (r *resolver) list(kind schema.Kind, name string, params []syntax.Name) {
+func (r *resolver) list(kind schema.Kind, name string, params []syntax.Name) *symbol {
 	s := &symbol{Decl: &schema.Decl{Kind: kind, Name: name, Bodyless: true, Params: texts(params)}}
 	r.listed[name] = s
 	if kind == schema.Parcelable {
 		r.listed[lastPart(name)] = s
 	}
+	return s
 }
 
 // declareListed takes a declaration with a body, as Android's "aidl --preprocess" writes for enums and for

@@ -33,7 +33,14 @@ func (r *resolver) checkImport(name syntax.Name) {
 // lookup returns the type that name means inside scope. If there is none, it reports that and returns nil.
 func (r *resolver) lookup(scope *symbol, name syntax.Name) *symbol {
 	full := r.expand(scope, name.Text)
-	if s := r.find(full, name.Pos); s != nil {
+	s := r.find(full, name.Pos)
+	if s == nil { // an imported file may declare more types than the one that it is named for
+		for _, imported := range scope.file.Imports {
+			r.find(imported.Text, imported.Pos)
+		}
+		s = r.types[full]
+	}
+	if s != nil && !r.hidesSibling(scope, full, name.Pos) {
 		return s
 	}
 	for outer := full; outer != ""; outer = qualifier(outer) {
@@ -45,6 +52,12 @@ func (r *resolver) lookup(scope *symbol, name syntax.Name) *symbol {
 		e.Fix("%s", r.fixForUnknown(scope, name))
 	}
 	return nil
+}
+
+// hidesSibling reports whether name would silently mean an SDK type, although scope's own package has one so named.
+func (r *resolver) hidesSibling(scope *symbol, name string, at diag.Pos) bool {
+	sdk, sibling := r.listed[name], qualify(scope.Package, name)
+	return sdk != nil && sdk.fromSDK && sdk.Name != name && sdk.Name != sibling && sibling != name && r.find(sibling, at) != nil
 }
 
 // expand returns the full name that name stands for inside scope.

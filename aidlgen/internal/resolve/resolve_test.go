@@ -164,7 +164,7 @@ func TestNamesResolveInAndroidsOrder(t *testing.T) {
 		"q/Item.aidl", "package q; parcelable Item { enum Part { A } }",
 		"r/Item.aidl", "package r; parcelable Item {}",
 		"q/T.aidl", "package q; parcelable T {}",
-		"q/Outer.aidl", "package q; parcelable Outer.One; parcelable Outer.Two;",
+		"q/Outer.aidl", "package q; parcelable Outer.One; parcelable Outer.Two; parcelable Lodger;",
 		"q/Broken.aidl", "not read, since nothing uses it",
 		"android/net/Uri.aidl", "package android.net; parcelable Uri { String text; }",
 		"listed", "parcelable s.Plain;\ninterface s.IPlain;\nparcelable s.Intent;\n@Backing(type=\"int\") enum s.Mode { ON = 1, }",
@@ -176,6 +176,7 @@ func TestNamesResolveInAndroidsOrder(t *testing.T) {
 		"import q.Item; interface T { Item.Part f(); }":               "q.Item.Part",
 		"import q.Broken; interface T { q.Item.Part f(); }":           "q.Item.Part",
 		"import q.Outer; interface T { Outer.Two f(); }":              "q.Outer.Two",
+		"import q.Outer; interface T { q.Lodger f(); }":               "q.Lodger",
 		"interface T { Plain<T> f(); }":                               "s.Plain<p.T>",
 		"import s.IPlain; interface T { IPlain f(); }":                "s.IPlain",
 		"interface T { s.Mode f(); }":                                 "s.Mode",
@@ -196,9 +197,11 @@ func TestNamesResolveInAndroidsOrder(t *testing.T) {
 }
 
 func TestSiblingNeedsAnImport(t *testing.T) {
-	_, err := load(t, "interface T { Item f(); }", "p/Item.aidl", "package p; parcelable Item {}")
-	if err == nil || !strings.Contains(err.Error(), `add "import p.Item;"`) {
-		t.Errorf("got %v", err)
+	for _, name := range []string{"Item", "Point"} { // the SDK has a Point too
+		_, err := load(t, "interface T { "+name+" f(); }", "p/"+name+".aidl", "package p; parcelable "+name+" {}")
+		if err == nil || !strings.Contains(err.Error(), `add "import p.`+name+`;"`) {
+			t.Errorf("%s: got %v", name, err)
+		}
 	}
 }
 
