@@ -40,7 +40,7 @@ func (r *request) authenticate(ctx context.Context, operationID int64) error {
 		Type:            token.Fingerprint,
 		SinceBoot:       token.SinceBoot(),
 	})
-	r.send(halwire.Message{Kind: halwire.KindAuthenticated, Finger: match.id, Token: signed})
+	r.send(acquired(acquiredGood), halwire.Message{Kind: halwire.KindAuthenticated, Finger: match.id, Token: signed})
 	return nil
 }
 
@@ -57,16 +57,14 @@ func (r *request) awaitMatch(ctx context.Context, known []enrolled) (enrolled, e
 		case ctx.Err() != nil && !errors.Is(err, ErrUnavailable):
 			// A verdict that comes after a cancellation must unlock nothing.
 		case errors.As(err, &poor):
-			r.acquired(poor)
+			r.send(acquired(poor))
 		case err != nil:
 			return enrolled{}, err
 		case index == NoMatch:
-			r.acquired(acquiredGood)
-			r.send(halwire.Message{Kind: halwire.KindAuthenticated})
+			r.send(acquired(acquiredGood), halwire.Message{Kind: halwire.KindAuthenticated})
 		case index < 0 || index >= len(known):
 			return enrolled{}, fmt.Errorf("the sensor matched template %d of %d", index, len(known))
 		default:
-			r.acquired(acquiredGood)
 			return known[index], nil
 		}
 	}

@@ -119,9 +119,8 @@ func (p enrollProgress) Accepted(remaining int) {
 	}
 }
 
-func (p enrollProgress) Rejected(why Acquired) { p.request.acquired(why) }
+func (p enrollProgress) Rejected(why Acquired) { p.request.send(acquired(why)) }
 
 func (p enrollProgress) report(remaining int32) {
-	p.request.acquired(acquiredGood)
-	p.request.send(halwire.Message{Kind: halwire.KindEnrolling, Finger: p.finger, Remaining: remaining})
+	p.request.send(acquired(acquiredGood), halwire.Message{Kind: halwire.KindEnrolling, Finger: p.finger, Remaining: remaining})
 }

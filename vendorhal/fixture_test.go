@@ -60,7 +60,11 @@ func run(t *testing.T, test func(f *fixture)) {
 			return f.sensor, nil
 		}}
 		f.device = newDevice(module, t.TempDir(), true, slog.New(slog.DiscardHandler))
-		f.outbox.write = func(m halwire.Message) { f.messages <- m }
+		f.outbox.write = func(messages ...halwire.Message) {
+			for _, m := range messages {
+				f.messages <- m
+			}
+		}
 		f.reopen()
 		test(f)
 		f.expect()

@@ -12,34 +12,27 @@ const maxHeld = 4096
 // An outbox sends the HAL's messages in order, and is where injected faults distort them.
 type outbox struct {
 	mu    sync.Mutex
-	write func(halwire.Message)
+	write func(...halwire.Message)
 	fault halwire.Fault
 	held  []halwire.Message
 }
 
-// connectLater makes senders wait until connect, run in the background, has returned.
-func (o *outbox) connectLater(connect func() (write func(halwire.Message))) {
-	o.mu.Lock()
-	go func() {
-		defer o.mu.Unlock()
-		o.write = connect()
-	}()
-}
-
-func (o *outbox) send(m halwire.Message) {
+// send passes on messages together, so that the daemon is woken once.
+func (o *outbox) send(messages ...halwire.Message) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	switch o.fault {
 	case halwire.FaultSilent:
 	case halwire.FaultLate:
 		if len(o.held) < maxHeld {
-			o.held = append(o.held, m)
+			o.held = append(o.held, messages...)
 		}
 	case halwire.FaultTwice:
-		o.write(m)
-		o.write(m)
+		for _, m := range messages {
+			o.write(m, m)
+		}
 	default:
-		o.write(m)
+		o.write(messages...)
 	}
 }
 
@@ -48,9 +41,7 @@ func (o *outbox) setFault(fault halwire.Fault) {
 	defer o.mu.Unlock()
 	o.fault = fault
 	if fault != halwire.FaultLate {
-		for _, m := range o.held {
-			o.write(m)
-		}
+		o.write(o.held...)
 		o.held = nil
 	}
 }

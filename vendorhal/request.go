@@ -59,13 +59,15 @@ func (d *device) Cancel(id int64, _ *halwire.None) error {
 	return nil
 }
 
-func (r *request) send(m halwire.Message) {
-	m.Request, m.Group = r.id, r.group.ID
-	r.device.outbox.send(m)
+func (r *request) send(messages ...halwire.Message) {
+	for i := range messages {
+		messages[i].Request, messages[i].Group = r.id, r.group.ID
+	}
+	r.device.outbox.send(messages...)
 }
 
-func (r *request) acquired(code Acquired) {
-	r.send(halwire.Message{Kind: halwire.KindAcquired, Code: int32(code)})
+func acquired(code Acquired) halwire.Message {
+	return halwire.Message{Kind: halwire.KindAcquired, Code: int32(code)}
 }
 
 // A gallery is a group's templates as they are on disk now.

@@ -1,6 +1,7 @@
 package vendorhal
 
 import (
+	"bufio"
 	"encoding/gob"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"net/rpc"
 	"os"
 	"path/filepath"
+	"syscall"
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/go-plugin"
@@ -33,12 +35,27 @@ func Serve(module Module) {
 	// whose last lines are lost in a crash, so the real one is taken now.
 	log := slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{ReplaceAttr: dropTime}))
 	d := newDevice(module, os.Getenv(halwire.EnvDataDir), os.Getenv(halwire.EnvVirtualSensor) != "", log)
+	d.outbox.write = messagePipe()
 	plugin.Serve(&plugin.ServeConfig{
 		HandshakeConfig:  plugin.HandshakeConfig{MagicCookieKey: halwire.CookieKey, MagicCookieValue: halwire.CookieValue},
 		VersionedPlugins: map[int]plugin.PluginSet{halwire.Version: {halwire.ModuleID: servedDevice{d}}},
 		Logger:           hclog.New(&hclog.LoggerOptions{Level: hclog.Error, Output: os.Stderr, DisableTime: true}),
 	})
 	os.Exit(1) // the daemon ends a HAL with a signal, so go-plugin must have failed
+}
+
+func messagePipe() func(...halwire.Message) {
+	syscall.CloseOnExec(halwire.MessageFD)
+	pipe := bufio.NewWriter(os.NewFile(halwire.MessageFD, "messages"))
+	encoder := gob.NewEncoder(pipe)
+	return func(messages ...halwire.Message) {
+		for i := range messages {
+			encoder.Encode(&messages[i]) //nolint:errcheck // Flush reports it
+		}
+		if pipe.Flush() != nil {
+			os.Exit(1) // a HAL that cannot answer is better dead, which the daemon notices
+		}
+	}
 }
 
 func dropTime(_ []string, attr slog.Attr) slog.Attr {
@@ -51,22 +68,7 @@ func dropTime(_ []string, attr slog.Attr) slog.Attr {
 // servedDevice is the HAL's half of go-plugin's Plugin interface.
 type servedDevice struct{ device *device }
 
-func (s servedDevice) Server(broker *plugin.MuxBroker) (any, error) {
-	s.device.outbox.connectLater(func() func(halwire.Message) {
-		stream, err := broker.Accept(halwire.MessageStream)
-		if err != nil {
-			s.device.log.Error("the daemon did not register for messages", "error", err)
-			os.Exit(1)
-		}
-		encoder := gob.NewEncoder(stream)
-		return func(m halwire.Message) {
-			if encoder.Encode(&m) != nil {
-				os.Exit(1) // a HAL that cannot answer is better dead, which the daemon notices
-			}
-		}
-	})
-	return s.device, nil
-}
+func (s servedDevice) Server(*plugin.MuxBroker) (any, error) { return s.device, nil }
 
 func (servedDevice) Client(*plugin.MuxBroker, *rpc.Client) (any, error) {
 	return nil, errors.ErrUnsupported

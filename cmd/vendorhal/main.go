@@ -2,10 +2,14 @@
 package main
 
 import (
+	"runtime"
+
 	"github.com/gobinder/gobinder/internal/halcommand"
 	"github.com/gobinder/gobinder/vendorhal/virtual"
 )
 
 func main() {
+	// A touch passes through several goroutines in turn, which is quicker on one thread.
+	runtime.GOMAXPROCS(1)
 	halcommand.Main("vendorhal", "The virtual fingerprint HAL, on which a finger is a label", virtual.Module())
 }

@@ -12,7 +12,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"net"
 	"net/rpc"
 	"os"
 	"os/exec"
@@ -76,7 +75,7 @@ func Start(ctx context.Context, config Config) (*HAL, error) {
 	if err != nil {
 		return nil, err
 	}
-	messages, err := h.connect(config.DataDir)
+	messages, err := h.launch(config.DataDir)
 	if err != nil {
 		unlock()
 		return nil, fmt.Errorf("start the HAL %s: %w", config.Path, err)
@@ -109,15 +108,29 @@ func (h *HAL) Stop() {
 	<-h.done
 }
 
-// connect starts the process and meets it at a socket that only our own uid can reach. With the
-// socket then removed, nobody can connect at all, and no kill can leave it behind.
-func (h *HAL) connect(dataDir string) (messages net.Conn, err error) {
-	socketRoot := filepath.Join(dataDir, "run")
-	if err := os.RemoveAll(socketRoot); err != nil { // left by a host that was killed just here
+// launch starts the HAL and returns the pipe on which its messages come.
+func (h *HAL) launch(dataDir string) (*os.File, error) {
+	messages, theirEnd, err := os.Pipe()
+	if err != nil {
 		return nil, err
 	}
-	if err := os.Mkdir(socketRoot, 0o700); err != nil {
+	defer theirEnd.Close()
+	if err := h.connect(dataDir, theirEnd); err != nil {
+		messages.Close()
 		return nil, err
+	}
+	return messages, nil
+}
+
+// connect starts the process and meets it at a socket that only our own uid can reach. With the
+// socket then removed, nobody can connect at all, and no kill can leave it behind.
+func (h *HAL) connect(dataDir string, messagePipe *os.File) error {
+	socketRoot := filepath.Join(dataDir, "run")
+	if err := os.RemoveAll(socketRoot); err != nil { // left by a host that was killed just here
+		return err
+	}
+	if err := os.Mkdir(socketRoot, 0o700); err != nil {
+		return err
 	}
 	defer os.RemoveAll(socketRoot)
 
@@ -126,7 +139,7 @@ func (h *HAL) connect(dataDir string) (messages net.Conn, err error) {
 		HandshakeConfig:  plugin.HandshakeConfig{MagicCookieKey: halwire.CookieKey, MagicCookieValue: halwire.CookieValue},
 		VersionedPlugins: map[int]plugin.PluginSet{halwire.Version: {halwire.ModuleID: module}},
 		RunnerFunc: func(_ hclog.Logger, template *exec.Cmd, socketDir string) (runner.Runner, error) {
-			return newRunner(h.child, template.Env, socketDir), nil
+			return &pluginRunner{child: h.child, pluginEnv: template.Env, socketDir: socketDir, messagePipe: messagePipe}, nil
 		},
 		UnixSocketConfig: &plugin.UnixSocketConfig{TempDir: socketRoot},
 		SkipHostEnv:      true,
@@ -142,14 +155,14 @@ func (h *HAL) connect(dataDir string) (messages net.Conn, err error) {
 	if err != nil {
 		h.child.kill(nil)
 		h.plugin.Kill()
-		return nil, h.child.explain(err)
+		return h.child.explain(err)
 	}
 	h.rpc = module.rpc
-	return module.messages, nil
+	return nil
 }
 
 // attend delivers messages and watches the HAL's health until it ends, then cleans up.
-func (h *HAL) attend(messages net.Conn, deliver func(halwire.Message)) {
+func (h *HAL) attend(messages *os.File, deliver func(halwire.Message)) {
 	var tasks sync.WaitGroup
 	tasks.Go(h.heartbeat)
 	tasks.Go(func() {
@@ -166,23 +179,20 @@ func (h *HAL) attend(messages net.Conn, deliver func(halwire.Message)) {
 		}
 	})
 	<-h.child.exited
-	// The connection closed with the process. The deadline only matters if a fork still holds it.
-	messages.SetReadDeadline(time.Now().Add(drainTime)) //nolint:errcheck // yamux's never fails
+	// The pipe ended with the process. The deadline only matters if a descendant still holds it.
+	messages.SetReadDeadline(time.Now().Add(drainTime)) //nolint:errcheck // a pipe takes deadlines
 	tasks.Wait()
+	messages.Close()
 	h.rpc.Close()
 	h.plugin.Kill()
 }
 
 // hostedModule is the host's half of go-plugin's Plugin interface.
-type hostedModule struct {
-	rpc      *rpc.Client
-	messages net.Conn
-}
+type hostedModule struct{ rpc *rpc.Client }
 
-func (m *hostedModule) Client(broker *plugin.MuxBroker, client *rpc.Client) (_ any, err error) {
+func (m *hostedModule) Client(_ *plugin.MuxBroker, client *rpc.Client) (any, error) {
 	m.rpc = client
-	m.messages, err = broker.Dial(halwire.MessageStream)
-	return m, err
+	return m, nil
 }
 
 func (*hostedModule) Server(*plugin.MuxBroker) (any, error) { return nil, errors.ErrUnsupported }

@@ -16,11 +16,11 @@ import (
 	"github.com/gobinder/gobinder/internal/halwire"
 )
 
-// The descriptors that a HAL inherits. Both sides reach the socket's folder through a
-// descriptor, which keeps the address short however long the folder's path is.
+// The descriptors that a HAL inherits beside halwire.MessageFD. Both sides reach the socket's folder
+// through a descriptor, which keeps the address short however long the folder's path is.
 const (
 	childSocketDir  = "/proc/self/fd/3"
-	childExecutable = "/proc/self/fd/4"
+	childExecutable = "/proc/self/fd/5"
 )
 
 // inherited is all that a HAL sees of the daemon's environment.
@@ -31,17 +31,14 @@ var handshakeLine = regexp.MustCompile(`^\d+\|\d+\|\w+\|`)
 // A pluginRunner lets go-plugin start and watch a child. go-plugin is shown only the handshake
 // line, so that no other output, however early or long, can confuse it.
 type pluginRunner struct {
-	child     *child
-	pluginEnv []string
-	socketDir string
+	child       *child
+	pluginEnv   []string
+	socketDir   string
+	messagePipe *os.File
 
 	handshake *io.PipeReader
 	dir       *os.File
 	dirPath   string // of dir's descriptor
-}
-
-func newRunner(c *child, pluginEnv []string, socketDir string) *pluginRunner {
-	return &pluginRunner{child: c, pluginEnv: pluginEnv, socketDir: socketDir}
 }
 
 func (r *pluginRunner) Start(context.Context) (err error) {
@@ -54,7 +51,7 @@ func (r *pluginRunner) Start(context.Context) (err error) {
 		Path:       config.Path,
 		Args:       append([]string{config.Path}, config.Args...),
 		Env:        r.environment(),
-		ExtraFiles: []*os.File{r.dir},
+		ExtraFiles: []*os.File{r.dir, r.messagePipe},
 		Stderr:     r.child.output(),
 	}
 	if config.SHA256 != nil {

@@ -17,8 +17,9 @@ const (
 	Version     = 1
 	CookieKey   = "GOBINDER_HAL"
 	CookieValue = "fingerprint-hal"
-	// MessageStream is the broker id of the stream of Messages, clear of those go-plugin takes.
-	MessageStream = 1 << 30
+	// MessageFD is the pipe on which a HAL writes its Messages. go-plugin's own streams would add
+	// several goroutine wake-ups to the way from a touch to the app.
+	MessageFD = 4
 )
 
 // The environment that configures a HAL.
