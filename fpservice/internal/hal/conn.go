@@ -1,6 +1,7 @@
 package hal
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -146,11 +147,19 @@ func (c *Conn) request(ctx context.Context, what string, f func(context.Context)
 	if err != nil || status == fpdaidl.RequestStatusOk {
 		return err
 	}
-	refusal := &codes.Error{Code: codes.UnableToProcess, Detail: fmt.Sprintf("the HAL refused to %s (%v)", what, status)}
-	switch status {
-	case fpdaidl.RequestStatusEio: // the HAL is closed or dead
-		refusal.Code = codes.HardwareUnavailable
+	now, err := call(ctx, c, c.daemon.GetHalStatus)
+	if err != nil {
+		return err
+	}
+	// A HAL that is still open keeps its connection, so that one user's trouble stays theirs.
+	if !c.Reaches(now) {
 		c.reset()
+	}
+	why := cmp.Or(now.LastError, "fingerprintd's log says why")
+	refusal := &codes.Error{Code: codes.UnableToProcess, Detail: fmt.Sprintf("the HAL refused to %s (%v): %s", what, status, why)}
+	switch status {
+	case fpdaidl.RequestStatusEio:
+		refusal.Code = codes.HardwareUnavailable
 	case fpdaidl.RequestStatusEnospc:
 		refusal.Code = codes.NoSpace
 	}

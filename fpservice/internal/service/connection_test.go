@@ -122,13 +122,17 @@ func TestRefusedRequestFails(t *testing.T) {
 	} {
 		t.Run(method, func(t *testing.T) {
 			r := newRig(t, setup{})
+			conn := r.service.sensor.Link.Current()
 			r.hal.set(method, refuse)
 			a := start(r)
-			a.ends("error 2")
-			a.wantDetail("EACCES")
+			a.ends("error 1")
+			a.wantDetail("(EIO): no reader")
 			r.hal.set(method, behave)
 			r.hal.calls.clear()
 			r.listening(alice)
+			if r.service.sensor.Link.Current() != conn {
+				t.Error("a refusal cost everyone the connection")
+			}
 		})
 	}
 }

@@ -20,7 +20,7 @@ type habit int
 const (
 	behave habit = iota
 	silent       // it accepts, and sends no message
-	refuse       // it returns EACCES, or 0
+	refuse       // it returns EIO, or 0
 	hang         // it never returns
 )
 
@@ -144,7 +144,7 @@ func (h *fakeHAL) serve(ctx context.Context, call string, accept func(), answer 
 		<-ctx.Done()
 		return 0, ctx.Err()
 	case how == refuse:
-		return fpdaidl.RequestStatusEacces, nil
+		return fpdaidl.RequestStatusEio, nil
 	case how == behave && answer != nil:
 		answer(h.now())
 	}
