@@ -34,7 +34,7 @@ func (r *resolver) checkImport(name syntax.Name) {
 func (r *resolver) lookup(scope *symbol, name syntax.Name) *symbol {
 	full := r.expand(scope, name.Text)
 	s := r.find(full, name.Pos)
-	if s == nil { // an imported file may declare more types than the one that it is named for
+	if s == nil && !r.errs.Full() { // an imported file may declare more types than the one that it is named for
 		for _, imported := range scope.file.Imports {
 			r.find(imported.Text, imported.Pos)
 		}
