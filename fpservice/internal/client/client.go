@@ -119,11 +119,7 @@ func (c *Client) Guard(ctx context.Context, service binder.Object, f func(contex
 	defer unlink()
 	answering, giveUp := context.WithCancelCause(alive)
 	defer giveUp(nil)
-	go func() {
-		if err := heartbeat.Watch(answering, c.timeout, service.Ping); err != nil {
-			giveUp(err)
-		}
-	}()
+	defer heartbeat.Start(answering, c.timeout, service.Ping, giveUp)()
 	err := f(answering)
 	switch interrupted := answering.Err(); {
 	case errors.Is(err, binder.ErrFailedTransaction) && !service.IsAlive(): // its death released it

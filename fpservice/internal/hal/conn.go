@@ -54,15 +54,17 @@ func (c *Conn) Reaches(now fpdaidl.HalStatus) bool {
 	return now.DeviceID == c.deviceID && now.PID == c.Info.PID && c.ctx.Err() == nil
 }
 
-// Watch probes until ctx ends, and drops the connection if the daemon hangs.
-func (c *Conn) Watch(ctx context.Context) {
-	err := heartbeat.Watch(ctx, c.link.daemon.timeouts.Call, func(ctx context.Context) error {
+// Watch probes until it is stopped, and drops the connection if the daemon hangs.
+func (c *Conn) Watch(ctx context.Context) (stop func()) {
+	probe := func(ctx context.Context) error {
 		_, err := c.daemon.GetAuthenticatorID(ctx)
 		return err
-	})
-	if errors.Is(err, heartbeat.ErrSilent) {
-		c.die(errDaemonSilent)
 	}
+	return heartbeat.Start(ctx, c.link.daemon.timeouts.Call, probe, func(err error) {
+		if errors.Is(err, heartbeat.ErrSilent) {
+			c.die(errDaemonSilent)
+		}
+	})
 }
 
 // SetUser makes the HAL work on that user's templates. It reports whether that was a change.

@@ -6,39 +6,49 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync/atomic"
 	"time"
 )
 
 // ErrSilent says that the peer is there but does not answer.
 var ErrSilent = errors.New("no answer")
 
-// Watch probes until ctx ends, when it returns nil, or until the peer fails. A silent peer is
-// given up between timeout and 1.25 times timeout after it went silent.
-func Watch(ctx context.Context, timeout time.Duration, probe func(context.Context) error) error {
-	for {
-		select {
-		case <-ctx.Done():
-			return nil
-		case <-time.After(timeout / 4):
+// Start probes until ctx ends or stop is called, or until the peer fails, which it tells failed. A
+// silent peer is given up between timeout and 1.25 times timeout after it went silent.
+//
+// No goroutine waits between probes, so stopping wakes nothing on the way from a touch to its app.
+func Start(ctx context.Context, timeout time.Duration, probe func(context.Context) error, failed func(error)) (stop func()) {
+	ctx, cancel := context.WithCancel(ctx)
+	var next atomic.Pointer[time.Timer]
+	var beat func()
+	beat = func() {
+		if ctx.Err() != nil {
+			return
 		}
-		err := within(ctx, timeout/2, probe)
-		if errors.Is(err, context.DeadlineExceeded) {
-			// Ask twice, because it may be we who were stopped.
-			err = within(ctx, timeout/2, probe)
-		}
-		switch {
+		switch err := check(ctx, timeout, probe); {
 		case ctx.Err() != nil:
-			return nil
-		case errors.Is(err, context.DeadlineExceeded):
-			return fmt.Errorf("%w for %v", ErrSilent, timeout)
 		case err != nil:
-			return err
+			failed(err)
+		default:
+			next.Store(time.AfterFunc(timeout/4, beat))
 		}
+	}
+	next.Store(time.AfterFunc(timeout/4, beat))
+	return func() {
+		cancel()
+		next.Load().Stop()
 	}
 }
 
-func within(ctx context.Context, timeout time.Duration, probe func(context.Context) error) error {
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	return probe(ctx)
+// check asks twice before it gives up, because it may be we who were stopped.
+func check(ctx context.Context, timeout time.Duration, probe func(context.Context) error) error {
+	for range 2 {
+		limited, cancel := context.WithTimeout(ctx, timeout/2)
+		err := probe(limited)
+		cancel()
+		if !errors.Is(err, context.DeadlineExceeded) {
+			return err
+		}
+	}
+	return fmt.Errorf("%w for %v", ErrSilent, timeout)
 }

@@ -9,7 +9,7 @@ import (
 	"time"
 )
 
-func TestWatch(t *testing.T) {
+func TestPeerIsGivenUpAfterTwoMissesInARow(t *testing.T) {
 	for name, c := range map[string]struct {
 		script  string // for each probe: answer (.), miss (m) or die (d); answers follow
 		want    string
@@ -22,10 +22,8 @@ func TestWatch(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
-				ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-				defer cancel()
-				start := time.Now()
-				err := Watch(ctx, 4*time.Second, func(ctx context.Context) error {
+				start, failed := time.Now(), make(chan error)
+				stop := Start(t.Context(), 4*time.Second, func(ctx context.Context) error {
 					step := (c.script + ".")[0]
 					c.script = (c.script + ".")[1:]
 					switch step {
@@ -35,7 +33,13 @@ func TestWatch(t *testing.T) {
 						return errors.New("dead")
 					}
 					return ctx.Err()
-				})
+				}, func(err error) { failed <- err })
+				defer stop()
+				var err error
+				select {
+				case err = <-failed:
+				case <-time.After(time.Minute):
+				}
 				if fmt.Sprint(err) != c.want || time.Since(start) != c.elapsed {
 					t.Errorf("got %v after %v, want %s after %v", err, time.Since(start), c.want, c.elapsed)
 				}

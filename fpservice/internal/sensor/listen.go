@@ -33,10 +33,7 @@ func (t *turn) listen(ctx context.Context, touches int32, start func() (*hal.Str
 	t.Watcher.Listening(t.op.Kind, t.User)
 	defer t.Watcher.Idle()
 	t.Progress.Listening(touches)
-
-	watching, stopWatching := context.WithCancel(ctx)
-	defer stopWatching()
-	go t.conn.Watch(watching)
+	defer t.conn.Watch(ctx)()
 
 	var attention <-chan time.Time
 	if t.Attentive != nil {

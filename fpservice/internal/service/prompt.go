@@ -1,7 +1,6 @@
 package service
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"sync"
@@ -76,16 +75,15 @@ type livePrompt struct {
 	session *prompt.Session
 }
 
-// watch ends the prompt if the app or the dialog goes away. It returns after the final callback.
+// watch ends the prompt if the app or the dialog goes away.
 func (p *livePrompt) watch() {
-	ctx, cancel := context.WithCancel(p.app.Alive())
-	defer cancel()
-	defer context.AfterFunc(p.dialog.Alive(), cancel)()
-	err := heartbeat.Watch(ctx, time.Duration(p.service.Settings.Timeouts.Dialog), p.dialog.Listener.AsBinder().Ping)
-	if p.app.Alive().Err() != nil {
+	timeout := time.Duration(p.service.Settings.Timeouts.Dialog)
+	defer heartbeat.Start(p.app.Alive(), timeout, p.dialog.Listener.AsBinder().Ping, p.session.DialogLost)()
+	select {
+	case <-p.app.Alive().Done():
 		p.session.Abort(errAppGone)
-	} else {
-		p.session.DialogLost(cmp.Or(err, errors.New("it has exited")))
+	case <-p.dialog.Alive().Done():
+		p.session.DialogLost(errors.New("it has exited"))
 	}
 }
 
