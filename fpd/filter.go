@@ -3,6 +3,7 @@ package fpd
 import (
 	"errors"
 	"slices"
+	"strings"
 	"syscall"
 
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
@@ -48,3 +49,6 @@ func filterStatus(err error) fpdaidl.RequestStatus {
 	}
 	return fpdaidl.RequestStatusUnknown
 }
+
+// filterText makes a HAL's words fit to send. A string that is not UTF-8 would fail its whole message.
+func filterText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }

@@ -28,7 +28,7 @@ func (s *service) forward(m halwire.Message) {
 			return to.OnAuthenticated(ctx, device, m.Request, m.Finger, m.Group, m.Token)
 		case halwire.KindError:
 			code, vendorCode := filterError(m.Code)
-			return to.OnError(ctx, device, m.Request, code, vendorCode, m.Detail)
+			return to.OnError(ctx, device, m.Request, code, vendorCode, filterText(m.Detail))
 		case halwire.KindRemoved:
 			return to.OnRemoved(ctx, device, m.Request, m.Finger, m.Group, m.Remaining)
 		case halwire.KindEnumerating:
@@ -40,6 +40,9 @@ func (s *service) forward(m halwire.Message) {
 }
 
 func (s *service) noteDamage(lines []string) {
+	for i, line := range lines {
+		lines[i] = filterText(line)
+	}
 	s.mu.Lock()
 	known := s.damaged
 	s.damaged = lines

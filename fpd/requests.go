@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -20,6 +21,7 @@ func (s *service) Authenticate(ctx context.Context, requestID, operationID int64
 
 func (s *service) Enroll(ctx context.Context, requestID int64, token []byte, groupID, timeoutSeconds int32) (fpdaidl.RequestStatus, error) {
 	if len(token) != int(fpdaidl.IFingerprintDaemonTokenSize) {
+		s.noteRefusal(fmt.Errorf("a token has %d bytes, not %d", fpdaidl.IFingerprintDaemonTokenSize, len(token)))
 		return fpdaidl.RequestStatusMalformed, nil
 	}
 	defer s.sensorChanged.broadcast()
@@ -45,6 +47,7 @@ func (s *service) Enumerate(ctx context.Context, requestID int64) (fpdaidl.Reque
 
 func (s *service) SetActiveGroup(ctx context.Context, groupID int32, path []byte) (fpdaidl.RequestStatus, error) {
 	if len(path) == 0 || len(path) >= unix.PathMax || bytes.IndexByte(path, 0) >= 0 {
+		s.noteRefusal(errors.New("the group's path is empty, too long or has a NUL"))
 		return fpdaidl.RequestStatusMalformed, nil
 	}
 	return request(ctx, s, halwire.SetActiveGroup, halwire.Group{ID: groupID, Path: string(path)})
@@ -66,10 +69,20 @@ func (s *service) GetAuthenticatorID(ctx context.Context) (int64, error) {
 
 func request[Args any](ctx context.Context, s *service, method halwire.Method[Args, halwire.None], args Args) (fpdaidl.RequestStatus, error) {
 	_, err := call(ctx, s, method, args)
+	if err != nil {
+		s.noteRefusal(err)
+	}
 	return filterStatus(err), nil
 }
 
-// call reaches the open HAL. It logs a refusal, since the caller learns only a number.
+// noteRefusal keeps the reason for getHalStatus, since a request's answer is only a number.
+func (s *service) noteRefusal(reason error) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.lastRefusal = filterText(reason.Error())
+}
+
+// call reaches the open HAL, and logs a refusal.
 func call[Args, Result any](ctx context.Context, s *service, method halwire.Method[Args, Result], args Args) (result Result, err error) {
 	// A request whose caller has given up could displace the one that it sent instead.
 	if err := ctx.Err(); err != nil {

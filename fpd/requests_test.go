@@ -78,6 +78,9 @@ func TestRefusalsBecomeStatuses(t *testing.T) {
 	must(f.daemon.OpenHal(f.ctx))
 	f.want(fpdaidl.RequestStatusEinval)(f.daemon.Enumerate(f.ctx, 1))
 	f.want(fpdaidl.RequestStatusEinval)(f.daemon.SetActiveGroup(f.ctx, user, []byte("../pins")))
+	if why := f.status().LastRefusal; !strings.Contains(why, "../pins") {
+		t.Errorf("the status explains the refusal as %q", why)
+	}
 	f.want(fpdaidl.RequestStatusUnknown)(f.daemon.SetActiveGroup(f.ctx, user, bytes.Repeat([]byte("a"), 300))) // ENAMETOOLONG
 	f.open()
 	f.want(fpdaidl.RequestStatusEinval)(f.daemon.Authenticate(f.ctx, 1, 0, user+1))
@@ -165,5 +168,19 @@ func TestDamagedTemplateShowsInStatusLogAndDump(t *testing.T) {
 	check(binder.Dump(f.ctx, f.daemon.AsBinder(), &dump))
 	if damaged := f.status().DamagedFiles; len(damaged) != 1 || !strings.Contains(damaged[0], path) || !strings.Contains(dump.String(), path) {
 		t.Errorf("the status lists %q, and the dump is:\n%s", damaged, &dump)
+	}
+}
+
+func TestTextThatIsNotUTF8StillArrives(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "caf\xe9")
+	f := connected(t, "--data-dir", dir)
+	f.enroll("thumb")
+	check(os.Truncate(must(filepath.Glob(filepath.Join(dir, "templates/users/7/*.template")))[0], 50))
+
+	f.authenticate(1)
+
+	f.expect("error 1: 2/0")
+	if damaged := f.status().DamagedFiles; len(damaged) != 1 || !strings.Contains(damaged[0], "caf\uFFFD") {
+		t.Errorf("the status lists %q", damaged)
 	}
 }

@@ -25,11 +25,12 @@ type service struct {
 	// sensorChanged fires when the sensor was opened or may have begun to listen.
 	sensorChanged signal
 
-	mu        sync.Mutex
-	opened    *halhost.HAL // the HAL on which openHal last succeeded, until it ends
-	sensor    halwire.SensorInfo
-	openError error // of the last openHal
-	damaged   []string
+	mu          sync.Mutex
+	opened      *halhost.HAL // the HAL on which openHal last succeeded, until it ends
+	sensor      halwire.SensorInfo
+	openError   error // of the last openHal
+	damaged     []string
+	lastRefusal string
 }
 
 func newService(name string, config halhost.Config) *service {
@@ -81,17 +82,18 @@ func (s *service) GetHalStatus(context.Context) (fpdaidl.HalStatus, error) { ret
 
 func (s *service) status() fpdaidl.HalStatus {
 	hal, deaths, failure := s.keeper.state()
-	status := fpdaidl.HalStatus{Name: s.name, Deaths: deaths}
+	status := fpdaidl.HalStatus{Name: filterText(s.name), Deaths: deaths}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	status.LastRefusal = s.lastRefusal
 	switch {
 	case hal == nil && failure != nil:
-		status.LastError = failure.Error()
+		status.LastError = filterText(failure.Error())
 	case hal != nil && s.openError != nil:
-		status.LastError = s.openError.Error()
+		status.LastError = filterText(s.openError.Error())
 	case hal != nil && hal == s.opened:
 		status.DeviceID = s.sensor.DeviceID
-		status.SensorName = s.sensor.Name
+		status.SensorName = filterText(s.sensor.Name)
 		status.EnrollTouches = s.sensor.EnrollTouches
 		status.TakesLabels, status.TakesImages = s.sensor.TakesLabels, s.sensor.TakesImages
 		status.DamagedFiles = s.damaged
@@ -128,10 +130,11 @@ func (s *service) openHAL() (*halhost.HAL, error) {
 func (s *service) halEnded(hal *halhost.HAL, died error) {
 	s.mu.Lock()
 	wasOpen, deviceID := s.opened == hal, s.sensor.DeviceID
-	s.opened, s.sensor, s.openError, s.damaged = nil, halwire.SensorInfo{}, nil, nil
+	s.opened, s.sensor, s.openError, s.damaged, s.lastRefusal = nil, halwire.SensorInfo{}, nil, nil, ""
 	s.mu.Unlock()
 	if wasOpen && died != nil {
-		s.client.tell(func(ctx context.Context, to callback) error { return to.OnHalDied(ctx, deviceID, died.Error()) })
+		cause := filterText(died.Error())
+		s.client.tell(func(ctx context.Context, to callback) error { return to.OnHalDied(ctx, deviceID, cause) })
 	}
 }
 

@@ -32,6 +32,8 @@ type HalStatus struct {
 	TakesImages bool
 	// A line for each of the active group's files that cannot be read.
 	DamagedFiles []string
+	// The reason behind the latest RequestStatus other than OK, while that HAL runs.
+	LastRefusal string
 }
 
 // NewHalStatus returns a value whose fields have their defaults.
@@ -41,7 +43,7 @@ func NewHalStatus() HalStatus {
 
 // WriteParcel implements [aidl.Parcelable].
 func (v *HalStatus) WriteParcel(p *binder.Parcel) {
-	if !aidl.WriteFields(p, 10) {
+	if !aidl.WriteFields(p, 11) {
 		return
 	}
 	p.WriteString(v.Name)
@@ -57,6 +59,7 @@ func (v *HalStatus) WriteParcel(p *binder.Parcel) {
 	for i := range v.DamagedFiles {
 		p.WriteString(v.DamagedFiles[i])
 	}
+	p.WriteString(v.LastRefusal)
 	p.Leave()
 }
 
@@ -96,11 +99,14 @@ func (v *HalStatus) ReadParcel(p *binder.Parcel) {
 			v.DamagedFiles[i] = p.ReadString()
 		}
 	}
+	if fields.Next() {
+		v.LastRefusal = p.ReadString()
+	}
 	fields.End()
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (*HalStatus) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.HalStatus",
-		`{"kind":"parcelable","name":"android.hardware.fingerprint.HalStatus","fields":[{"name":"name","type":{"kind":"String"}},{"name":"pid","type":{"kind":"int"}},{"name":"deviceId","type":{"kind":"long"}},{"name":"deaths","type":{"kind":"int"}},{"name":"lastError","type":{"kind":"String"}},{"name":"sensorName","type":{"kind":"String"}},{"name":"enrollTouches","type":{"kind":"int"}},{"name":"takesLabels","type":{"kind":"boolean"}},{"name":"takesImages","type":{"kind":"boolean"}},{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}}]}`)
+		`{"kind":"parcelable","name":"android.hardware.fingerprint.HalStatus","fields":[{"name":"name","type":{"kind":"String"}},{"name":"pid","type":{"kind":"int"}},{"name":"deviceId","type":{"kind":"long"}},{"name":"deaths","type":{"kind":"int"}},{"name":"lastError","type":{"kind":"String"}},{"name":"sensorName","type":{"kind":"String"}},{"name":"enrollTouches","type":{"kind":"int"}},{"name":"takesLabels","type":{"kind":"boolean"}},{"name":"takesImages","type":{"kind":"boolean"}},{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}},{"name":"lastRefusal","type":{"kind":"String"}}]}`)
 }

@@ -157,7 +157,7 @@ func (c *Conn) request(ctx context.Context, what string, f func(context.Context)
 	if !c.Reaches(now) {
 		c.reset()
 	}
-	why := cmp.Or(now.LastError, "fingerprintd's log says why")
+	why := cmp.Or(now.LastError, now.LastRefusal, "it gave no reason")
 	refusal := &codes.Error{Code: codes.UnableToProcess, Detail: fmt.Sprintf("the HAL refused to %s (%v): %s", what, status, why)}
 	switch status {
 	case fpdaidl.RequestStatusEio:

@@ -61,5 +61,5 @@ func detail(err error) string {
 	if err == nil {
 		return ""
 	}
-	return cmp.Or(failure(err).Detail, err.Error())
+	return strings.ToValidUTF8(cmp.Or(failure(err).Detail, err.Error()), "\uFFFD")
 }

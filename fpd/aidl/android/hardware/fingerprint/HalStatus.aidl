@@ -22,4 +22,6 @@ parcelable HalStatus {
     boolean takesImages;
     /** A line for each of the active group's files that cannot be read. */
     String[] damagedFiles;
+    /** The reason behind the latest RequestStatus other than OK, while that HAL runs. */
+    String lastRefusal;
 }
