@@ -11,6 +11,7 @@ import (
 	"path/filepath"
 	"strings"
 
+	"github.com/gobinder/gobinder/fpservice/fingerprint"
 	"github.com/gobinder/gobinder/internal/fpstack"
 )
 
@@ -73,8 +74,8 @@ func (r *rig) enroll(ctx context.Context) error {
 	if err := r.stack.Fingers.SetPIN(ctx, nil, pin); err != nil {
 		return err
 	}
-	return r.stack.Touching(ctx, finger, 5, func(ctx context.Context) error {
-		_, err := r.stack.Fingers.Enroll(ctx, pin, nil)
+	return r.stack.Touching(ctx, finger, 5, func(ctx context.Context, onEvent func(fingerprint.Event)) error {
+		_, err := r.stack.Fingers.Enroll(ctx, pin, onEvent)
 		return err
 	})
 }

@@ -100,8 +100,11 @@ func (s *story) setPIN(ctx context.Context) error {
 
 func (s *story) enroll(ctx context.Context) error {
 	shown := newProgress(s.out, storyIndent)
-	err := s.stack.Touching(ctx, ownFinger, s.status.EnrollTouches, func(ctx context.Context) (err error) {
-		s.enrolled, err = s.stack.Fingers.Enroll(ctx, []byte(storyPIN), shown.onEvent)
+	err := s.stack.Touching(ctx, ownFinger, s.status.EnrollTouches, func(ctx context.Context, onEvent func(fingerprint.Event)) (err error) {
+		s.enrolled, err = s.stack.Fingers.Enroll(ctx, []byte(storyPIN), func(e fingerprint.Event) {
+			shown.onEvent(e)
+			onEvent(e)
+		})
 		return err
 	})
 	if err != nil {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
@@ -27,33 +28,39 @@ func (c *Client) Touch(ctx context.Context, label string) error {
 	return c.WithSensor(ctx, func(s fpdaidl.IVirtualSensor) error { return s.Touch(ctx, label) })
 }
 
+// A Request uses the sensor, and passes its events to onEvent.
+type Request func(ctx context.Context, onEvent func(fingerprint.Event)) error
+
 // Touching presents the finger up to that many times while the request runs, and returns the
-// request's error.
-func (c *Client) Touching(ctx context.Context, label string, times int, request func(context.Context) error) error {
+// request's error. It waits for the request to listen, or an earlier one could read the finger.
+func (c *Client) Touching(ctx context.Context, label string, times int, request Request) error {
 	ctx, cancel := context.WithCancelCause(ctx)
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
+	var touching sync.WaitGroup
+	defer touching.Wait()
+	defer cancel(nil)
+	touch := func() {
 		for range times {
 			if err := c.Touch(ctx, label); err != nil {
 				cancel(fmt.Errorf("touch the sensor: %w", err))
 				return
 			}
 		}
-	}()
-	err := request(ctx)
-	if errors.Is(err, context.Canceled) {
-		err = context.Cause(ctx)
 	}
-	cancel(nil)
-	<-done
+	err := request(ctx, func(e fingerprint.Event) {
+		if e.Kind == fingerprint.Listening {
+			touching.Go(touch)
+		}
+	})
+	if errors.Is(err, context.Canceled) {
+		return context.Cause(ctx)
+	}
 	return err
 }
 
 // Verify makes one attempt for the user, with the finger that has this label.
 func (c *Client) Verify(ctx context.Context, user *fingerprint.Manager, label string) (match fingerprint.Match, err error) {
-	err = c.Touching(ctx, label, 1, func(ctx context.Context) (err error) {
-		match, err = user.Authenticate(ctx, fingerprint.AuthOptions{Attempts: 1})
+	err = c.Touching(ctx, label, 1, func(ctx context.Context, onEvent func(fingerprint.Event)) (err error) {
+		match, err = user.Authenticate(ctx, fingerprint.AuthOptions{Attempts: 1, OnEvent: onEvent})
 		return err
 	})
 	return match, err

@@ -115,7 +115,7 @@ func TestStoppedHAL(t *testing.T) {
 			config.Timeout = time.Second
 			hal := start(t, config)
 			check(syscall.Kill(hal.PID(), syscall.SIGSTOP))
-			for unix.Waitid(unix.P_PID, hal.PID(), new(unix.Siginfo), unix.WSTOPPED|unix.WNOWAIT, nil) == unix.EINTR { //nolint:errorlint // a bare errno
+			for errors.Is(unix.Waitid(unix.P_PID, hal.PID(), new(unix.Siginfo), unix.WSTOPPED|unix.WNOWAIT, nil), unix.EINTR) {
 				continue
 			}
 			end(hal)

@@ -128,8 +128,8 @@ func (s *Stack) Enroll(user *fingerprint.Manager, finger string) (p fingerprint.
 	if !has {
 		s.Must(user.SetPIN(s.Ctx, nil, []byte(PIN)))
 	}
-	s.Must(s.Touching(s.Ctx, finger, 5, func(ctx context.Context) (err error) {
-		p, err = user.Enroll(ctx, []byte(PIN), nil)
+	s.Must(s.Touching(s.Ctx, finger, 5, func(ctx context.Context, onEvent func(fingerprint.Event)) (err error) {
+		p, err = user.Enroll(ctx, []byte(PIN), onEvent)
 		return err
 	}))
 	return p

@@ -173,8 +173,8 @@ func (s *Stack) changeEverything(user *fingerprint.Manager) (complaints []string
 	_, err := s.Verify(s.Ctx, user, "stranger")
 	note(err)
 	note(user.ResetLockout(s.Ctx, []byte(PIN)))
-	note(s.Touching(s.Ctx, "little", 5, func(ctx context.Context) error {
-		_, err := user.Enroll(ctx, []byte(PIN), nil)
+	note(s.Touching(s.Ctx, "little", 5, func(ctx context.Context, onEvent func(fingerprint.Event)) error {
+		_, err := user.Enroll(ctx, []byte(PIN), onEvent)
 		return err
 	}))
 	note(user.SetPIN(s.Ctx, []byte(PIN), []byte("another PIN")))

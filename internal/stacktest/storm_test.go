@@ -48,9 +48,10 @@ func (s *storm) round(finger, victim string) {
 	target, delay := s.member(pid), time.Duration(s.random.ExpFloat64()*float64(3*time.Millisecond))
 	var killing sync.WaitGroup
 	var enrolled fingerprint.Print
-	err := s.Touching(s.Ctx, finger, 5, func(context.Context) (err error) {
+	err := s.Touching(s.Ctx, finger, 5, func(_ context.Context, onEvent func(fingerprint.Event)) (err error) {
 		// The request must report the fault itself, and not be cancelled by a touch that has met it.
 		enrolled, err = s.Fingers.Enroll(s.Ctx, []byte(PIN), func(e fingerprint.Event) {
+			onEvent(e)
 			if e.Kind == fingerprint.Progress && e.Remaining == 1 {
 				killing.Go(func() { time.Sleep(delay); target.Kill() })
 			}
