@@ -28,7 +28,7 @@ const useCheckout = `go() {
 		command go mod edit -replace "$MODULE@v0.0.1=$CHECKOUT"
 		cp "$CHECKOUT/go.sum" .
 		;;
-	"get -tool") GOPROXY=off command go "$@" ;;
+	"get -tool") command go mod edit -require "$MODULE@v0.0.1" -tool "${3%@latest}" ;;
 	*) command go "$@" ;;
 	esac
 }
