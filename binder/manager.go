@@ -37,7 +37,9 @@ func (p *Process) Manager() (Object, error) {
 	return root, nil
 }
 
-func (p *Process) errNoManager() error { return fmt.Errorf("%w in %q", ErrNoManager, p.Dir()) }
+func (p *Process) errNoManager() error {
+	return fmt.Errorf("%w in %q; the command servicemanager starts one", ErrNoManager, p.Dir())
+}
 
 // WaitManager is [Process.Manager], but waits for a manager to start.
 func (p *Process) WaitManager(ctx context.Context) (root Object, err error) {

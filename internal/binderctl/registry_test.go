@@ -48,7 +48,7 @@ func TestWithoutAManagerTheErrorNamesTheFolder(t *testing.T) {
 	f := setUp(t)
 	dir := t.TempDir()
 	for _, args := range []string{"list", "check a", "call a b", "watch", "stats", "dump", "trace a", "list --wait --timeout=10ms"} {
-		f.fails(1, "no service manager is running in "+dir, append(strings.Fields(args), "--dir", dir)...)
+		f.fails(1, "no service manager is running in "+dir+"; start one with `servicemanager`", append(strings.Fields(args), "--dir", dir)...)
 	}
 }
 

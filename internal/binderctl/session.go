@@ -75,7 +75,7 @@ func (s *session) ask(exchange func(context.Context) error) error {
 	case s.ctx.Err() != nil:
 		return errInterrupted
 	case errors.Is(err, binder.ErrNoManager):
-		return fmt.Errorf("%w in %s", binder.ErrNoManager, s.process.Dir())
+		return fmt.Errorf("%w in %s; start one with `servicemanager`, `binderctl up FILE` or `fpctl up`", binder.ErrNoManager, s.process.Dir())
 	case errors.Is(err, context.DeadlineExceeded) && deadlinePassed(ctx):
 		return fmt.Errorf("no answer within %v; --timeout allows more", s.timeout)
 	default:
