@@ -27,7 +27,7 @@ test:
 	$(call in_modules,go test $(RACE) -timeout 20m ./...)
 
 lint: $(LINT) check-generated
-	$(call in_modules,go build ./... && $(LINT) run --config $(CURDIR)/.golangci.yml ./...)
+	$(call in_modules,go build -o /dev/null ./... && $(LINT) run --config $(CURDIR)/.golangci.yml ./...)
 	CGO_ENABLED=0 GOARCH=arm64 go build ./...
 
 $(LINT):
