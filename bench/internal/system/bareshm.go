@@ -40,8 +40,10 @@ func (c *shmCounter) advance(n int) {
 	}
 }
 
+// futex acts on the flag, not the count. A late waker may clear the flag for a count that the
+// sleeper has seen already, and the sleeper must then not block.
 func (c *shmCounter) futex(op, value uint32) {
-	_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(&c.value)), uintptr(op), uintptr(value), 0, 0, 0)
+	_, _, _ = unix.Syscall6(unix.SYS_FUTEX, uintptr(unsafe.Pointer(&c.sleeping)), uintptr(op), uintptr(value), 0, 0, 0)
 }
 
 // shmEnd reads or writes one ring.
@@ -84,8 +86,9 @@ func (e *shmEnd) await(c *shmCounter, old uint32) {
 	for start := time.Now(); c.value.Load() == old; {
 		switch spun := time.Since(start); {
 		case spun > 50*time.Microsecond:
-			c.sleeping.Store(1)
-			c.futex(futexWait, old)
+			if c.sleeping.Store(1); c.value.Load() == old {
+				c.futex(futexWait, 1)
+			}
 		case e.slowYields < maxSlowYields && (spun > 2*time.Microsecond || runtime.NumCPU() == 1):
 			_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
 			if time.Since(start)-spun > time.Millisecond {
