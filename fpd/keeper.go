@@ -108,7 +108,16 @@ func (k *keeper) run(ctx context.Context) {
 			k.attend(ctx, hal)
 		case ctx.Err() == nil:
 			k.fail(err, 0)
+		default:
+			k.update(k.chargeAbandonedRetry)
 		}
+	}
+}
+
+// chargeAbandonedRetry keeps a stop in mid-start from buying a failing HAL another start.
+func (k *keeper) chargeAbandonedRetry() {
+	if k.failure != nil {
+		k.notBefore = time.Now().Add(k.backoff.delay(0))
 	}
 }
 
