@@ -90,6 +90,19 @@ func TestAbandonedAddIsWithdrawn(t *testing.T) {
 	events.expect("added camera", "removed camera")
 }
 
+func TestAddThatCloseCutsShortIsWithdrawn(t *testing.T) {
+	r := newRig(t)
+	events := r.watch()
+	_, client := r.join()
+	held := r.Manager().Inject(bindertest.Fault{Method: "addService", At: bindertest.BeforeReply, Do: bindertest.Hold})
+	added := newInbox[error](t)
+	go func() { added.put(client.Add(r.ctx, "camera", token())) }()
+	held.Wait()
+	client.Close()
+	r.fails(added.next(), binder.ErrClosed)
+	events.expect("added camera", "removed camera")
+}
+
 func TestReplacedServiceDoesNotWinItsNameBack(t *testing.T) {
 	r := newRig(t)
 	replaced := r.agent(sameUser, "add camera: ok")

@@ -28,27 +28,44 @@ func (c *Client) stand(ctx context.Context, patient patience, s *standingRequest
 	var life context.Context
 	life, s.end = context.WithCancelCause(c.open)
 	s.done = make(chan struct{})
+	if !c.beginStanding() {
+		close(s.done)
+		return errClosed
+	}
 	manager, err := c.ask(ctx, patient, s.establish)
 	if err != nil {
 		s.end(nil)
-		if ctx.Err() != nil { // the manager may have acted before we gave up, so withdraw all the same
+		// The manager may have acted before we gave up, so withdraw all the same.
+		if ctx.Err() != nil || c.open.Err() != nil {
 			manager, _ = c.process.Manager()
 		}
 		if manager == nil {
 			close(s.done)
+			c.standing.Done()
 			return err
 		}
 	}
 
-	c.mu.Lock()
-	defer c.mu.Unlock()
 	s.object.Retain()
+	go func() {
+		defer c.standing.Done()
+		c.maintain(life, manager, s)
+	}()
 	if c.open.Err() != nil {
-		go c.maintain(life, manager, s)
 		return errClosed
 	}
-	c.standing.Go(func() { c.maintain(life, manager, s) })
 	return err
+}
+
+// beginStanding makes Close wait for one more request, unless it is too late.
+func (c *Client) beginStanding() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.open.Err() != nil {
+		return false
+	}
+	c.standing.Add(1)
+	return true
 }
 
 // awaitEnd waits until s is withdrawn, and reports whether that came before the end of ctx.
