@@ -60,6 +60,6 @@ func (c callback) OnHalDied(_ context.Context, deviceID int64, reason string) er
 }
 
 func (c callback) OnHalRestarted(context.Context) error {
-	c.link.nudge()
+	nudge(c.link.restarted)
 	return nil
 }

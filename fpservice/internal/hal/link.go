@@ -38,7 +38,8 @@ type Link struct {
 	ctx     context.Context
 	stop    context.CancelFunc
 	workers sync.WaitGroup
-	hint    chan struct{} // something has changed, so backing off is pointless
+	// These end a back-off: a request has made a connection, or the daemon has a new HAL.
+	connected, restarted chan struct{}
 
 	lastRequest atomic.Int64
 	stream      atomic.Pointer[Stream]
@@ -58,7 +59,7 @@ type attempt struct {
 
 // NewLink returns a link that is not connected yet.
 func NewLink(daemon *Daemon, hooks Hooks, log *slog.Logger) *Link {
-	l := &Link{daemon: daemon, hooks: hooks, log: log, hint: make(chan struct{}, 1)}
+	l := &Link{daemon: daemon, hooks: hooks, log: log, connected: make(chan struct{}, 1), restarted: make(chan struct{}, 1)}
 	l.ctx, l.stop = context.WithCancel(context.Background())
 	l.callback = fpdaidl.NewIFingerprintDaemonCallbackStub(callback{l})
 	l.lastRequest.Store(rand.Int64N(1 << 62)) // or a message for our predecessor could pass for ours
@@ -120,7 +121,7 @@ func (l *Link) try(a *attempt) {
 		l.log.Info("connected to the HAL", "hal", conn.Info.Name, "pid", conn.Info.PID)
 		l.hooks.Connected(conn)
 		l.workers.Go(conn.dieWithDaemon)
-		l.nudge()
+		nudge(l.connected)
 	}
 }
 
@@ -167,9 +168,9 @@ func (l *Link) drop(c *Conn, cause error) {
 	c.cancel()
 }
 
-func (l *Link) nudge() {
+func nudge(hint chan<- struct{}) {
 	select {
-	case l.hint <- struct{}{}:
+	case hint <- struct{}{}:
 	default:
 	}
 }
@@ -191,7 +192,7 @@ func (l *Link) keepConnected() {
 				continue
 			}
 			select { // the hint that announced this very connection
-			case <-l.hint:
+			case <-l.connected:
 			default:
 			}
 		case errors.Is(err, errDaemonSilent):
@@ -216,6 +217,7 @@ func (l *Link) pause(d time.Duration, daemon fpdaidl.IFingerprintDaemonProxy) {
 	}
 	select {
 	case <-ctx.Done():
-	case <-l.hint:
+	case <-l.connected:
+	case <-l.restarted:
 	}
 }
