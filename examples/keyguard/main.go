@@ -61,10 +61,13 @@ func run() error {
 	k := &keyguard{fingers: fingers, unlocked: make(chan string, 2)}
 	k.wake = sync.OnceFunc(func() { fmt.Println("The screen is on.") })
 	fmt.Println("Locked, and the screen is off. Touch the sensor, or type the PIN.")
-	go k.watchSensor(ctx)
+	var watching sync.WaitGroup
+	watching.Go(func() { k.watchSensor(ctx) })
 	go k.watchKeyboard(ctx)
 	select {
 	case by := <-k.unlocked:
+		stop()
+		watching.Wait()
 		fmt.Printf("Unlocked by %s.\n", by)
 		return nil
 	case <-ctx.Done():
