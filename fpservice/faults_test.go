@@ -1,6 +1,7 @@
 package fpservice_test
 
 import (
+	"context"
 	"fmt"
 	"io/fs"
 	"os"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/gobinder/gobinder/binder/bindertest"
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
+	"github.com/gobinder/gobinder/fpservice/biometric"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/fingerprint"
 )
@@ -57,6 +59,41 @@ func TestStoppedServiceEndsTheRequestInTheClient(t *testing.T) {
 	s.wantErr(wait(), codes.HardwareUnavailable, "no answer")
 	s.service.Resume()
 	s.eventually("the abandoned request is over", func() bool { return strings.Contains(s.dump(), "Operations in progress: 0") })
+	s.must(s.verify("thumb"))
+}
+
+func TestStoppedServiceEndsThePromptInTheClient(t *testing.T) {
+	s := newStack(t, "")
+	screen, drawn, hidden := biometric.NewManager(s.Process()), make(chan struct{}), make(chan struct{})
+	defer screen.Close()
+	_, err := screen.ServeDialog(s.ctx, func(ctx context.Context, _ *biometric.Dialog) biometric.Dismissal {
+		close(drawn)
+		<-ctx.Done()
+		close(hidden)
+		return biometric.Canceled
+	})
+	s.must(err)
+
+	impatient := biometric.NewManager(s.Process(), biometric.WithTimeout(600*time.Millisecond))
+	defer impatient.Close()
+	outcome := make(chan error, 1)
+	go func() {
+		_, err := impatient.Authenticate(s.ctx, biometric.Prompt{Title: "Pay", NegativeButton: "No"})
+		outcome <- err
+	}()
+	select {
+	case <-drawn:
+	case err := <-outcome:
+		t.Fatalf("the prompt ended before it was drawn: %v", err)
+	}
+	s.service.Pause()
+	s.wantErr(<-outcome, codes.HardwareUnavailable, "no answer for 600ms")
+	s.service.Resume()
+	select {
+	case <-hidden:
+	case <-s.ctx.Done():
+		t.Fatal("the abandoned prompt is still on the screen")
+	}
 	s.must(s.verify("thumb"))
 }
 
