@@ -43,7 +43,7 @@ check-generated:
 	diff -r -x '.*' -x bin -x dist . "$$copy" || { echo 'Generated code is out of date: run make generate.' >&2; exit 1; }
 
 chaos:
-	go test -count=1 -timeout 30m -v ./internal/chaos -chaos.kills 1000 -chaos.seed $(SEED)
+	go test -count=1 -timeout 30m -v ./binder/bindertest/internal/chaos -chaos.kills 1000 -chaos.seed $(SEED)
 
 fuzz:
 	grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ target; do \
@@ -51,7 +51,8 @@ fuzz:
 	done
 
 bench:
-	cd bench && go run . && go run ./stack
+	cd bench && go run .
+	go test ./cmd/internal/stackbench -run '^$$' -bench . -benchtime 1x
 
 clean:
 	rm -rf bin dist bench/out .tools

@@ -131,3 +131,10 @@ func FuzzGenerate(f *testing.F) {
 		}
 	})
 }
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}

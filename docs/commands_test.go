@@ -34,7 +34,9 @@ func buildCommands(t *testing.T) map[string]string {
 	}
 	commands := map[string]string{}
 	for _, folder := range folders {
-		commands[folder.Name()] = bindertest.Build(t, module+"/cmd/"+folder.Name())
+		if folder.Name() != "internal" {
+			commands[folder.Name()] = bindertest.Build(t, module+"/cmd/"+folder.Name())
+		}
 	}
 	return commands
 }

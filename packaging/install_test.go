@@ -51,7 +51,9 @@ func runMake(t *testing.T, args ...string) {
 	}
 	var built string
 	for _, command := range commands {
-		built = filepath.Dir(bindertest.Build(t, module+"cmd/"+command.Name()))
+		if command.Name() != "internal" {
+			built = filepath.Dir(bindertest.Build(t, module+"cmd/"+command.Name()))
+		}
 	}
 	run(t, append([]string{"make", "-C", "..", "-f", "packaging/packaging.mk", "--assume-old=build", "BUILT=" + built}, args...)...)
 }

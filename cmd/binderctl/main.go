@@ -2,7 +2,7 @@
 package main
 
 import (
-	"github.com/gobinder/gobinder/internal/binderctl"
+	"github.com/gobinder/gobinder/cmd/binderctl/internal/binderctl"
 	"github.com/gobinder/gobinder/internal/cli"
 )
 

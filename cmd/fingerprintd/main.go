@@ -24,7 +24,7 @@ const minTimeout, maxTimeout = 100 * time.Millisecond, time.Hour
 
 func main() {
 	var config fpd.Config
-	cmd := daemon.Command("fingerprintd", "Offer a fingerprint HAL over Binder", func(ctx context.Context, log *slog.Logger) error {
+	cmd := cli.Daemon("fingerprintd", "Offer a fingerprint HAL over Binder", func(ctx context.Context, log *slog.Logger) error {
 		config.Logger = log
 		if err := complete(&config); err != nil {
 			return err

@@ -15,7 +15,7 @@ import (
 
 func main() {
 	var config fpservice.Config
-	cmd := daemon.Command("fpservice", "Share the fingerprint sensor among apps and users", func(ctx context.Context, log *slog.Logger) error {
+	cmd := cli.Daemon("fpservice", "Share the fingerprint sensor among apps and users", func(ctx context.Context, log *slog.Logger) error {
 		config.Logger = log
 		return run(ctx, config)
 	})

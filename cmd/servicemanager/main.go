@@ -18,7 +18,7 @@ type options struct {
 
 func main() {
 	var o options
-	cmd := daemon.Command("servicemanager", "Run the registry through which Binder services are found", o.run)
+	cmd := cli.Daemon("servicemanager", "Run the registry through which Binder services are found", o.run)
 	flags := cmd.Flags()
 	flags.StringVar(&o.dir, "dir", "", "the context's `folder` (default $BINDER_DIR, else one private to the user)")
 	flags.StringVar(&o.policy, "policy", "", "TOML `file` that says who may add, find and list")

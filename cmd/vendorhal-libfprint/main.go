@@ -2,7 +2,7 @@
 package main
 
 import (
-	"github.com/gobinder/gobinder/internal/halcommand"
+	"github.com/gobinder/gobinder/cmd/internal/halcommand"
 	"github.com/gobinder/gobinder/vendorhal/libfprint"
 )
 

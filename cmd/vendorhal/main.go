@@ -4,7 +4,7 @@ package main
 import (
 	"runtime"
 
-	"github.com/gobinder/gobinder/internal/halcommand"
+	"github.com/gobinder/gobinder/cmd/internal/halcommand"
 	"github.com/gobinder/gobinder/vendorhal/virtual"
 )
 

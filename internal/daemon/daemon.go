@@ -1,4 +1,4 @@
-// Package daemon holds what every long-running command does: logging,
+// Package daemon holds what every long-running program does:
 // announcing readiness and stopping gracefully.
 package daemon
 
@@ -6,41 +6,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"log/slog"
-	"os"
-	"os/signal"
-	"syscall"
 	"time"
 
 	systemd "github.com/coreos/go-systemd/v22/daemon"
-	"github.com/spf13/cobra"
 )
 
 // drainTimeout bounds the wait for calls in flight. It is shorter than the
 // supervisor's default stop timeout, so a daemon with a stuck call still cleans up.
 const drainTimeout = 3 * time.Second
-
-// Command returns a daemon's root command, for cli.Main. The context given to
-// run ends on SIGTERM or SIGINT; returning its error then counts as success.
-func Command(name, short string, run func(context.Context, *slog.Logger) error) *cobra.Command {
-	cmd := &cobra.Command{Use: name, Short: short, Args: cobra.NoArgs}
-	newLogger := LogFlags(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		log, err := newLogger()
-		if err != nil {
-			return err
-		}
-		// Losing the reader of the log must not end a daemon before it has cleaned up.
-		signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
-		ctx := cmd.Context()
-		err = run(ctx, log.With("program", name))
-		if ctx.Err() != nil && (errors.Is(err, ctx.Err()) || errors.Is(err, context.Cause(ctx))) {
-			return nil
-		}
-		return err
-	}
-	return cmd
-}
 
 // Ready tells the supervisor or systemd, if either started this process, that it now serves.
 func Ready() error {

@@ -9,8 +9,6 @@ import (
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/binder/aidl"
-	"github.com/gobinder/gobinder/internal/schema"
-	"github.com/gobinder/gobinder/internal/schema/jsoncodec"
 )
 
 // The first release's bytes for one value of every kind. No later release may write or read them differently.
@@ -75,20 +73,5 @@ func TestFirstReleasesCodeAndBytesStillWork(t *testing.T) {
 	}
 	if got := hex.EncodeToString(reply); got != recordedReply {
 		t.Errorf("the reply is %s", got)
-	}
-
-	// Today's tools read the old schema and the old bytes. The tests of aidlgen tie those tools to today's code.
-	text, err := binder.Schema(t.Context(), stub)
-	if err != nil {
-		t.Fatal(err)
-	}
-	s, err := schema.Parse(text)
-	if err != nil {
-		t.Fatal(err)
-	}
-	data := binder.ParcelOf(request)
-	defer data.Release()
-	if _, err := (jsoncodec.Codec{}).DecodeRequest(s.Interface, s.MethodByCode(5), data); err != nil {
-		t.Error(err)
 	}
 }

@@ -1,0 +1,2 @@
+// Package relaytest holds generated code against the JSON codec, between two processes.
+package relaytest

@@ -1,0 +1,2 @@
+// Package hosttest tests package halhost against real HALs, well-behaved and not.
+package hosttest
