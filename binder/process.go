@@ -103,6 +103,9 @@ func (p *Process) Shared() bool { return p.folder.Shared() }
 // Done is closed once the process has been closed.
 func (p *Process) Done() <-chan struct{} { return p.done }
 
+// Draining is closed once [Process.Shutdown] or [Process.Close] has begun.
+func (p *Process) Draining() <-chan struct{} { return p.serving.Done() }
+
 // Close leaves the context at once. To peers this is the process's death. Its
 // proxies die too, and their links fire. The contexts of running handlers are
 // cancelled, but Close does not wait for them, so a handler may call it.
