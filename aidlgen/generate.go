@@ -103,7 +103,7 @@ func (o Options) source() (c resolve.Config, err error) {
 
 func (o Options) target(dir outdir.Dir) (gogen.Config, error) {
 	c := gogen.Config{
-		ImportPath: dir.ImportPath, Header: dir.Header, Package: o.Package, Flat: o.Package != "",
+		ImportPath: dir.ImportPath, Header: dir.Header, Declared: dir.Declared, Package: o.Package, Flat: o.Package != "",
 		Imports: o.Imports, Bindings: map[string]gogen.GoType{},
 	}
 	switch {

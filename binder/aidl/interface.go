@@ -37,7 +37,8 @@ func schemaOf(root Described) string {
 			fragments, queue = append(fragments, d.json), append(queue, d.uses...)
 		}
 	}
-	return `{"format":1,"types":[` + strings.Join(fragments, ",") + "]}"
+	// Generated code breaks its JSON into indented lines, even within a string.
+	return strings.NewReplacer("\n", "", "\t", "").Replace(`{"format":1,"types":[` + strings.Join(fragments, ",") + "]}")
 }
 
 // An Interface holds what all the objects of one generated interface share.

@@ -29,6 +29,12 @@ const (
 	IHelloServiceName string = "hello"
 )
 
+// The transaction codes of IHello.
+const (
+	codeOfIHelloGreet     binder.Code = 1
+	codeOfIHelloCountDown binder.Code = 2
+)
+
 // IHelloProxy refers to an object that implements [IHello], in this process or another.
 // References to one object are equal. The zero value is null.
 type IHelloProxy struct{ object binder.Object }
@@ -45,7 +51,7 @@ func (x IHelloProxy) AsBinder() binder.Object { return x.object }
 func (x IHelloProxy) Greet(ctx context.Context, name string) (string, error) {
 	data := binder.NewRequest(IHelloDescriptor, "greet")
 	data.WriteString(name)
-	reply, err := aidl.Call(ctx, x.object, 1, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIHelloGreet, data, 0)
 	if err != nil {
 		return "", err
 	}
@@ -58,13 +64,19 @@ func (x IHelloProxy) CountDown(ctx context.Context, start int32, listener IHello
 	data := binder.NewRequest(IHelloDescriptor, "countDown")
 	data.WriteInt32(start)
 	aidl.WriteObject(data, listener)
-	return aidl.Send(ctx, x.object, 2, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIHelloCountDown, data, 0)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IHelloProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("hello.IHello",
-		`{"kind":"interface","name":"hello.IHello","descriptor":"hello.IHello","consts":[{"name":"SERVICE_NAME","type":"String","value":{"text":"hello"}}],"methods":[{"name":"greet","code":1,"args":[{"name":"name","direction":"in","type":{"kind":"String"}}],"result":{"kind":"String"}},{"name":"countDown","code":2,"args":[{"name":"start","direction":"in","type":{"kind":"int"}},{"name":"listener","direction":"in","type":{"kind":"named","name":"hello.IHello.IListener"}}],"result":{"kind":"void"}}]}`,
+		`{"kind":"interface","name":"hello.IHello","descriptor":"hello.IHello","consts":[
+		{"name":"SERVICE_NAME","type":"String","value":{"text":"hello"}}],"methods":[
+		{"name":"greet","code":1,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}}],"result":{"kind":"String"}},
+		{"name":"countDown","code":2,"args":[
+			{"name":"start","direction":"in","type":{"kind":"int"}},
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"hello.IHello.IListener"}}],"result":{"kind":"void"}}]}`,
 		IHelloIListenerProxy{})
 }
 
@@ -77,8 +89,8 @@ var infoOfIHello = aidl.Interface{
 	Type:       IHelloProxy{},
 	Descriptor: IHelloDescriptor,
 	Methods: map[binder.Code]string{
-		1: "greet",
-		2: "countDown",
+		codeOfIHelloGreet:     "greet",
+		codeOfIHelloCountDown: "countDown",
 	},
 }
 
@@ -89,9 +101,9 @@ func (s stubOfIHello) handle(ctx context.Context, code binder.Code, data, reply 
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIHelloGreet:
 		return s.onGreet(ctx, data, reply)
-	case 2:
+	case codeOfIHelloCountDown:
 		return s.onCountDown(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction
@@ -139,6 +151,11 @@ type IHelloIListener interface {
 // IHelloIListenerDescriptor names IHelloIListener on the wire.
 const IHelloIListenerDescriptor = "hello.IHello.IListener"
 
+// The transaction codes of IHelloIListener.
+const (
+	codeOfIHelloIListenerOnNumber binder.Code = 1
+)
+
 // IHelloIListenerProxy refers to an object that implements [IHelloIListener], in this process or another.
 // References to one object are equal. The zero value is null.
 type IHelloIListenerProxy struct{ object binder.Object }
@@ -155,13 +172,15 @@ func (x IHelloIListenerProxy) AsBinder() binder.Object { return x.object }
 func (x IHelloIListenerProxy) OnNumber(ctx context.Context, number int32) error {
 	data := binder.NewRequest(IHelloIListenerDescriptor, "onNumber")
 	data.WriteInt32(number)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIHelloIListenerOnNumber, data, binder.FlagOneway)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IHelloIListenerProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("hello.IHello.IListener",
-		`{"kind":"interface","name":"hello.IHello.IListener","descriptor":"hello.IHello.IListener","methods":[{"name":"onNumber","code":1,"oneway":true,"args":[{"name":"number","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}}]}`)
+		`{"kind":"interface","name":"hello.IHello.IListener","descriptor":"hello.IHello.IListener","methods":[
+		{"name":"onNumber","code":1,"oneway":true,"args":[
+			{"name":"number","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}}]}`)
 }
 
 // NewIHelloIListenerStub returns a new object that passes its calls to impl.
@@ -173,7 +192,7 @@ var infoOfIHelloIListener = aidl.Interface{
 	Type:       IHelloIListenerProxy{},
 	Descriptor: IHelloIListenerDescriptor,
 	Methods: map[binder.Code]string{
-		1: "onNumber",
+		codeOfIHelloIListenerOnNumber: "onNumber",
 	},
 }
 
@@ -184,7 +203,7 @@ func (s stubOfIHelloIListener) handle(ctx context.Context, code binder.Code, dat
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIHelloIListenerOnNumber:
 		return s.onOnNumber(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

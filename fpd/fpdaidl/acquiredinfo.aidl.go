@@ -56,5 +56,12 @@ func (v AcquiredInfo) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (AcquiredInfo) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.AcquiredInfo",
-		`{"kind":"enum","name":"android.hardware.fingerprint.AcquiredInfo","backing":"int","members":[{"name":"GOOD","value":0},{"name":"PARTIAL","value":1},{"name":"INSUFFICIENT","value":2},{"name":"IMAGER_DIRTY","value":3},{"name":"TOO_SLOW","value":4},{"name":"TOO_FAST","value":5},{"name":"VENDOR","value":6}]}`)
+		`{"kind":"enum","name":"android.hardware.fingerprint.AcquiredInfo","backing":"int","members":[
+		{"name":"GOOD","value":0},
+		{"name":"PARTIAL","value":1},
+		{"name":"INSUFFICIENT","value":2},
+		{"name":"IMAGER_DIRTY","value":3},
+		{"name":"TOO_SLOW","value":4},
+		{"name":"TOO_FAST","value":5},
+		{"name":"VENDOR","value":6}]}`)
 }

@@ -56,5 +56,12 @@ func (v HalFault) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (HalFault) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.HalFault",
-		`{"kind":"enum","name":"android.hardware.fingerprint.HalFault","backing":"int","members":[{"name":"NONE","value":0},{"name":"SILENT","value":1},{"name":"LATE","value":2},{"name":"TWICE","value":3},{"name":"REFUSE","value":4},{"name":"HANG","value":5},{"name":"CRASH","value":6}]}`)
+		`{"kind":"enum","name":"android.hardware.fingerprint.HalFault","backing":"int","members":[
+		{"name":"NONE","value":0},
+		{"name":"SILENT","value":1},
+		{"name":"LATE","value":2},
+		{"name":"TWICE","value":3},
+		{"name":"REFUSE","value":4},
+		{"name":"HANG","value":5},
+		{"name":"CRASH","value":6}]}`)
 }

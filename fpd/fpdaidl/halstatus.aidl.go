@@ -108,5 +108,16 @@ func (v *HalStatus) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*HalStatus) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.HalStatus",
-		`{"kind":"parcelable","name":"android.hardware.fingerprint.HalStatus","fields":[{"name":"name","type":{"kind":"String"}},{"name":"pid","type":{"kind":"int"}},{"name":"deviceId","type":{"kind":"long"}},{"name":"deaths","type":{"kind":"int"}},{"name":"lastError","type":{"kind":"String"}},{"name":"sensorName","type":{"kind":"String"}},{"name":"enrollTouches","type":{"kind":"int"}},{"name":"takesLabels","type":{"kind":"boolean"}},{"name":"takesImages","type":{"kind":"boolean"}},{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}},{"name":"lastRefusal","type":{"kind":"String"}}]}`)
+		`{"kind":"parcelable","name":"android.hardware.fingerprint.HalStatus","fields":[
+		{"name":"name","type":{"kind":"String"}},
+		{"name":"pid","type":{"kind":"int"}},
+		{"name":"deviceId","type":{"kind":"long"}},
+		{"name":"deaths","type":{"kind":"int"}},
+		{"name":"lastError","type":{"kind":"String"}},
+		{"name":"sensorName","type":{"kind":"String"}},
+		{"name":"enrollTouches","type":{"kind":"int"}},
+		{"name":"takesLabels","type":{"kind":"boolean"}},
+		{"name":"takesImages","type":{"kind":"boolean"}},
+		{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}},
+		{"name":"lastRefusal","type":{"kind":"String"}}]}`)
 }

@@ -73,6 +73,25 @@ const (
 	IFingerprintDaemonTokenSize int32 = 69
 )
 
+// The transaction codes of IFingerprintDaemon.
+const (
+	codeOfIFingerprintDaemonAuthenticate         binder.Code = 1
+	codeOfIFingerprintDaemonCancelAuthentication binder.Code = 2
+	codeOfIFingerprintDaemonEnroll               binder.Code = 3
+	codeOfIFingerprintDaemonCancelEnrollment     binder.Code = 4
+	codeOfIFingerprintDaemonPreEnroll            binder.Code = 5
+	codeOfIFingerprintDaemonRemove               binder.Code = 6
+	codeOfIFingerprintDaemonGetAuthenticatorID   binder.Code = 7
+	codeOfIFingerprintDaemonSetActiveGroup       binder.Code = 8
+	codeOfIFingerprintDaemonOpenHal              binder.Code = 9
+	codeOfIFingerprintDaemonCloseHal             binder.Code = 10
+	codeOfIFingerprintDaemonInit                 binder.Code = 11
+	codeOfIFingerprintDaemonPostEnroll           binder.Code = 12
+	codeOfIFingerprintDaemonEnumerate            binder.Code = 13
+	codeOfIFingerprintDaemonGetHalStatus         binder.Code = 14
+	codeOfIFingerprintDaemonGetGatekeeper        binder.Code = 15
+)
+
 // IFingerprintDaemonProxy refers to an object that implements [IFingerprintDaemon], in this process or another.
 // References to one object are equal. The zero value is null.
 type IFingerprintDaemonProxy struct{ object binder.Object }
@@ -91,7 +110,7 @@ func (x IFingerprintDaemonProxy) Authenticate(ctx context.Context, requestId int
 	data.WriteInt64(requestId)
 	data.WriteInt64(operationId)
 	data.WriteInt32(groupId)
-	reply, err := aidl.Call(ctx, x.object, 1, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonAuthenticate, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -103,7 +122,7 @@ func (x IFingerprintDaemonProxy) Authenticate(ctx context.Context, requestId int
 func (x IFingerprintDaemonProxy) CancelAuthentication(ctx context.Context, requestId int64) (RequestStatus, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "cancelAuthentication")
 	data.WriteInt64(requestId)
-	reply, err := aidl.Call(ctx, x.object, 2, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonCancelAuthentication, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -118,7 +137,7 @@ func (x IFingerprintDaemonProxy) Enroll(ctx context.Context, requestId int64, to
 	data.WriteBytes(token)
 	data.WriteInt32(groupId)
 	data.WriteInt32(timeoutSeconds)
-	reply, err := aidl.Call(ctx, x.object, 3, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonEnroll, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -130,7 +149,7 @@ func (x IFingerprintDaemonProxy) Enroll(ctx context.Context, requestId int64, to
 func (x IFingerprintDaemonProxy) CancelEnrollment(ctx context.Context, requestId int64) (RequestStatus, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "cancelEnrollment")
 	data.WriteInt64(requestId)
-	reply, err := aidl.Call(ctx, x.object, 4, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonCancelEnrollment, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -141,7 +160,7 @@ func (x IFingerprintDaemonProxy) CancelEnrollment(ctx context.Context, requestId
 // PreEnroll calls the object's preEnroll.
 func (x IFingerprintDaemonProxy) PreEnroll(ctx context.Context) (int64, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "preEnroll")
-	reply, err := aidl.Call(ctx, x.object, 5, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonPreEnroll, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -155,7 +174,7 @@ func (x IFingerprintDaemonProxy) Remove(ctx context.Context, requestId int64, fi
 	data.WriteInt64(requestId)
 	data.WriteInt32(fingerId)
 	data.WriteInt32(groupId)
-	reply, err := aidl.Call(ctx, x.object, 6, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonRemove, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -166,7 +185,7 @@ func (x IFingerprintDaemonProxy) Remove(ctx context.Context, requestId int64, fi
 // GetAuthenticatorID calls the object's getAuthenticatorId.
 func (x IFingerprintDaemonProxy) GetAuthenticatorID(ctx context.Context) (int64, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "getAuthenticatorId")
-	reply, err := aidl.Call(ctx, x.object, 7, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonGetAuthenticatorID, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -179,7 +198,7 @@ func (x IFingerprintDaemonProxy) SetActiveGroup(ctx context.Context, groupId int
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "setActiveGroup")
 	data.WriteInt32(groupId)
 	data.WriteBytes(path)
-	reply, err := aidl.Call(ctx, x.object, 8, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonSetActiveGroup, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -190,7 +209,7 @@ func (x IFingerprintDaemonProxy) SetActiveGroup(ctx context.Context, groupId int
 // OpenHal calls the object's openHal.
 func (x IFingerprintDaemonProxy) OpenHal(ctx context.Context) (int64, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "openHal")
-	reply, err := aidl.Call(ctx, x.object, 9, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonOpenHal, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -201,7 +220,7 @@ func (x IFingerprintDaemonProxy) OpenHal(ctx context.Context) (int64, error) {
 // CloseHal calls the object's closeHal.
 func (x IFingerprintDaemonProxy) CloseHal(ctx context.Context) (RequestStatus, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "closeHal")
-	reply, err := aidl.Call(ctx, x.object, 10, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonCloseHal, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -213,14 +232,14 @@ func (x IFingerprintDaemonProxy) CloseHal(ctx context.Context) (RequestStatus, e
 func (x IFingerprintDaemonProxy) Init(ctx context.Context, callback IFingerprintDaemonCallbackProxy) error {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "init")
 	aidl.WriteObject(data, callback)
-	return aidl.Send(ctx, x.object, 11, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintDaemonInit, data, binder.FlagClearBuf)
 }
 
 // PostEnroll calls the object's postEnroll.
 func (x IFingerprintDaemonProxy) PostEnroll(ctx context.Context, challenge int64) (RequestStatus, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "postEnroll")
 	data.WriteInt64(challenge)
-	reply, err := aidl.Call(ctx, x.object, 12, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonPostEnroll, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -232,7 +251,7 @@ func (x IFingerprintDaemonProxy) PostEnroll(ctx context.Context, challenge int64
 func (x IFingerprintDaemonProxy) Enumerate(ctx context.Context, requestId int64) (RequestStatus, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "enumerate")
 	data.WriteInt64(requestId)
-	reply, err := aidl.Call(ctx, x.object, 13, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonEnumerate, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -243,7 +262,7 @@ func (x IFingerprintDaemonProxy) Enumerate(ctx context.Context, requestId int64)
 // GetHalStatus calls the object's getHalStatus.
 func (x IFingerprintDaemonProxy) GetHalStatus(ctx context.Context) (HalStatus, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "getHalStatus")
-	reply, err := aidl.Call(ctx, x.object, 14, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonGetHalStatus, data, binder.FlagClearBuf)
 	if err != nil {
 		return HalStatus{}, err
 	}
@@ -255,7 +274,7 @@ func (x IFingerprintDaemonProxy) GetHalStatus(ctx context.Context) (HalStatus, e
 // GetGatekeeper calls the object's getGatekeeper.
 func (x IFingerprintDaemonProxy) GetGatekeeper(ctx context.Context) (IGatekeeperProxy, error) {
 	data := binder.NewRequest(IFingerprintDaemonDescriptor, "getGatekeeper")
-	reply, err := aidl.Call(ctx, x.object, 15, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintDaemonGetGatekeeper, data, binder.FlagClearBuf)
 	if err != nil {
 		return IGatekeeperProxy{}, err
 	}
@@ -266,8 +285,45 @@ func (x IFingerprintDaemonProxy) GetGatekeeper(ctx context.Context) (IGatekeeper
 // DescribeAIDL implements [aidl.Described].
 func (IFingerprintDaemonProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.IFingerprintDaemon",
-		`{"kind":"interface","name":"android.hardware.fingerprint.IFingerprintDaemon","descriptor":"android.hardware.fingerprint.IFingerprintDaemon","sensitive":true,"consts":[{"name":"SERVICE_NAME","type":"String","value":{"text":"android.hardware.fingerprint.IFingerprintDaemon"}},{"name":"TOKEN_SIZE","type":"int","value":{"int":69}}],"methods":[{"name":"authenticate","code":1,"args":[{"name":"requestId","direction":"in","type":{"kind":"long"}},{"name":"operationId","direction":"in","type":{"kind":"long"}},{"name":"groupId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"cancelAuthentication","code":2,"args":[{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"enroll","code":3,"args":[{"name":"requestId","direction":"in","type":{"kind":"long"}},{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},{"name":"groupId","direction":"in","type":{"kind":"int"}},{"name":"timeoutSeconds","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"cancelEnrollment","code":4,"args":[{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"preEnroll","code":5,"result":{"kind":"long"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"remove","code":6,"args":[{"name":"requestId","direction":"in","type":{"kind":"long"}},{"name":"fingerId","direction":"in","type":{"kind":"int"}},{"name":"groupId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"getAuthenticatorId","code":7,"result":{"kind":"long"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"setActiveGroup","code":8,"args":[{"name":"groupId","direction":"in","type":{"kind":"int"}},{"name":"path","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"openHal","code":9,"result":{"kind":"long"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"closeHal","code":10,"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"init","code":11,"args":[{"name":"callback","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintDaemonCallback"}}],"result":{"kind":"void"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"postEnroll","code":12,"args":[{"name":"challenge","direction":"in","type":{"kind":"long"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"enumerate","code":13,"args":[{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"getHalStatus","code":14,"result":{"kind":"named","name":"android.hardware.fingerprint.HalStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"getGatekeeper","code":15,"result":{"kind":"named","name":"android.hardware.fingerprint.IGatekeeper"},"permission":{"names":["MANAGE_FINGERPRINT"]}}]}`,
-		RequestStatus(0), IFingerprintDaemonCallbackProxy{}, (*HalStatus)(nil), IGatekeeperProxy{})
+		`{"kind":"interface","name":"android.hardware.fingerprint.IFingerprintDaemon","descriptor":"android.hardware.fingerprint.IFingerprintDaemon","sensitive":true,"consts":[
+		{"name":"SERVICE_NAME","type":"String","value":{"text":"android.hardware.fingerprint.IFingerprintDaemon"}},
+		{"name":"TOKEN_SIZE","type":"int","value":{"int":69}}],"methods":[
+		{"name":"authenticate","code":1,"args":[
+			{"name":"requestId","direction":"in","type":{"kind":"long"}},
+			{"name":"operationId","direction":"in","type":{"kind":"long"}},
+			{"name":"groupId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"cancelAuthentication","code":2,"args":[
+			{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"enroll","code":3,"args":[
+			{"name":"requestId","direction":"in","type":{"kind":"long"}},
+			{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},
+			{"name":"groupId","direction":"in","type":{"kind":"int"}},
+			{"name":"timeoutSeconds","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"cancelEnrollment","code":4,"args":[
+			{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"preEnroll","code":5,"result":{"kind":"long"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"remove","code":6,"args":[
+			{"name":"requestId","direction":"in","type":{"kind":"long"}},
+			{"name":"fingerId","direction":"in","type":{"kind":"int"}},
+			{"name":"groupId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"getAuthenticatorId","code":7,"result":{"kind":"long"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"setActiveGroup","code":8,"args":[
+			{"name":"groupId","direction":"in","type":{"kind":"int"}},
+			{"name":"path","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"openHal","code":9,"result":{"kind":"long"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"closeHal","code":10,"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"init","code":11,"args":[
+			{"name":"callback","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintDaemonCallback"}}],"result":{"kind":"void"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"postEnroll","code":12,"args":[
+			{"name":"challenge","direction":"in","type":{"kind":"long"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"enumerate","code":13,"args":[
+			{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.RequestStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"getHalStatus","code":14,"result":{"kind":"named","name":"android.hardware.fingerprint.HalStatus"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"getGatekeeper","code":15,"result":{"kind":"named","name":"android.hardware.fingerprint.IGatekeeper"},"permission":{"names":["MANAGE_FINGERPRINT"]}}]}`,
+		RequestStatus(0),
+		IFingerprintDaemonCallbackProxy{},
+		(*HalStatus)(nil),
+		IGatekeeperProxy{})
 }
 
 // NewIFingerprintDaemonStub returns a new object that passes its calls to impl.
@@ -280,21 +336,21 @@ var infoOfIFingerprintDaemon = aidl.Interface{
 	Descriptor: IFingerprintDaemonDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1:  "authenticate",
-		2:  "cancelAuthentication",
-		3:  "enroll",
-		4:  "cancelEnrollment",
-		5:  "preEnroll",
-		6:  "remove",
-		7:  "getAuthenticatorId",
-		8:  "setActiveGroup",
-		9:  "openHal",
-		10: "closeHal",
-		11: "init",
-		12: "postEnroll",
-		13: "enumerate",
-		14: "getHalStatus",
-		15: "getGatekeeper",
+		codeOfIFingerprintDaemonAuthenticate:         "authenticate",
+		codeOfIFingerprintDaemonCancelAuthentication: "cancelAuthentication",
+		codeOfIFingerprintDaemonEnroll:               "enroll",
+		codeOfIFingerprintDaemonCancelEnrollment:     "cancelEnrollment",
+		codeOfIFingerprintDaemonPreEnroll:            "preEnroll",
+		codeOfIFingerprintDaemonRemove:               "remove",
+		codeOfIFingerprintDaemonGetAuthenticatorID:   "getAuthenticatorId",
+		codeOfIFingerprintDaemonSetActiveGroup:       "setActiveGroup",
+		codeOfIFingerprintDaemonOpenHal:              "openHal",
+		codeOfIFingerprintDaemonCloseHal:             "closeHal",
+		codeOfIFingerprintDaemonInit:                 "init",
+		codeOfIFingerprintDaemonPostEnroll:           "postEnroll",
+		codeOfIFingerprintDaemonEnumerate:            "enumerate",
+		codeOfIFingerprintDaemonGetHalStatus:         "getHalStatus",
+		codeOfIFingerprintDaemonGetGatekeeper:        "getGatekeeper",
 	},
 }
 
@@ -305,35 +361,35 @@ func (s stubOfIFingerprintDaemon) handle(ctx context.Context, code binder.Code, 
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIFingerprintDaemonAuthenticate:
 		return s.onAuthenticate(ctx, data, reply)
-	case 2:
+	case codeOfIFingerprintDaemonCancelAuthentication:
 		return s.onCancelAuthentication(ctx, data, reply)
-	case 3:
+	case codeOfIFingerprintDaemonEnroll:
 		return s.onEnroll(ctx, data, reply)
-	case 4:
+	case codeOfIFingerprintDaemonCancelEnrollment:
 		return s.onCancelEnrollment(ctx, data, reply)
-	case 5:
+	case codeOfIFingerprintDaemonPreEnroll:
 		return s.onPreEnroll(ctx, data, reply)
-	case 6:
+	case codeOfIFingerprintDaemonRemove:
 		return s.onRemove(ctx, data, reply)
-	case 7:
+	case codeOfIFingerprintDaemonGetAuthenticatorID:
 		return s.onGetAuthenticatorID(ctx, data, reply)
-	case 8:
+	case codeOfIFingerprintDaemonSetActiveGroup:
 		return s.onSetActiveGroup(ctx, data, reply)
-	case 9:
+	case codeOfIFingerprintDaemonOpenHal:
 		return s.onOpenHal(ctx, data, reply)
-	case 10:
+	case codeOfIFingerprintDaemonCloseHal:
 		return s.onCloseHal(ctx, data, reply)
-	case 11:
+	case codeOfIFingerprintDaemonInit:
 		return s.onInit(ctx, data, reply)
-	case 12:
+	case codeOfIFingerprintDaemonPostEnroll:
 		return s.onPostEnroll(ctx, data, reply)
-	case 13:
+	case codeOfIFingerprintDaemonEnumerate:
 		return s.onEnumerate(ctx, data, reply)
-	case 14:
+	case codeOfIFingerprintDaemonGetHalStatus:
 		return s.onGetHalStatus(ctx, data, reply)
-	case 15:
+	case codeOfIFingerprintDaemonGetGatekeeper:
 		return s.onGetGatekeeper(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

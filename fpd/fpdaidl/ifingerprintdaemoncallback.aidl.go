@@ -40,6 +40,18 @@ type IFingerprintDaemonCallback interface {
 // IFingerprintDaemonCallbackDescriptor names IFingerprintDaemonCallback on the wire.
 const IFingerprintDaemonCallbackDescriptor = "android.hardware.fingerprint.IFingerprintDaemonCallback"
 
+// The transaction codes of IFingerprintDaemonCallback.
+const (
+	codeOfIFingerprintDaemonCallbackOnEnrollResult  binder.Code = 1
+	codeOfIFingerprintDaemonCallbackOnAcquired      binder.Code = 2
+	codeOfIFingerprintDaemonCallbackOnAuthenticated binder.Code = 3
+	codeOfIFingerprintDaemonCallbackOnError         binder.Code = 4
+	codeOfIFingerprintDaemonCallbackOnRemoved       binder.Code = 5
+	codeOfIFingerprintDaemonCallbackOnEnumerate     binder.Code = 6
+	codeOfIFingerprintDaemonCallbackOnHalDied       binder.Code = 7
+	codeOfIFingerprintDaemonCallbackOnHalRestarted  binder.Code = 8
+)
+
 // IFingerprintDaemonCallbackProxy refers to an object that implements [IFingerprintDaemonCallback], in this process or another.
 // References to one object are equal. The zero value is null.
 type IFingerprintDaemonCallbackProxy struct{ object binder.Object }
@@ -60,7 +72,7 @@ func (x IFingerprintDaemonCallbackProxy) OnEnrollResult(ctx context.Context, dev
 	data.WriteInt32(fingerId)
 	data.WriteInt32(groupId)
 	data.WriteInt32(remaining)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintDaemonCallbackOnEnrollResult, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnAcquired calls the object's onAcquired.
@@ -70,7 +82,7 @@ func (x IFingerprintDaemonCallbackProxy) OnAcquired(ctx context.Context, deviceI
 	data.WriteInt64(requestId)
 	data.WriteInt32(int32(info))
 	data.WriteInt32(vendorCode)
-	return aidl.Send(ctx, x.object, 2, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintDaemonCallbackOnAcquired, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnAuthenticated calls the object's onAuthenticated.
@@ -81,7 +93,7 @@ func (x IFingerprintDaemonCallbackProxy) OnAuthenticated(ctx context.Context, de
 	data.WriteInt32(fingerId)
 	data.WriteInt32(groupId)
 	data.WriteBytes(token)
-	return aidl.Send(ctx, x.object, 3, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintDaemonCallbackOnAuthenticated, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnError calls the object's onError.
@@ -92,7 +104,7 @@ func (x IFingerprintDaemonCallbackProxy) OnError(ctx context.Context, deviceId i
 	data.WriteInt32(int32(errorArg))
 	data.WriteInt32(vendorCode)
 	data.WriteString(detail)
-	return aidl.Send(ctx, x.object, 4, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintDaemonCallbackOnError, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnRemoved calls the object's onRemoved.
@@ -103,7 +115,7 @@ func (x IFingerprintDaemonCallbackProxy) OnRemoved(ctx context.Context, deviceId
 	data.WriteInt32(fingerId)
 	data.WriteInt32(groupId)
 	data.WriteInt32(remaining)
-	return aidl.Send(ctx, x.object, 5, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintDaemonCallbackOnRemoved, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnEnumerate calls the object's onEnumerate.
@@ -114,7 +126,7 @@ func (x IFingerprintDaemonCallbackProxy) OnEnumerate(ctx context.Context, device
 	data.WriteInt32(fingerId)
 	data.WriteInt32(groupId)
 	data.WriteInt32(remaining)
-	return aidl.Send(ctx, x.object, 6, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintDaemonCallbackOnEnumerate, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnHalDied calls the object's onHalDied.
@@ -122,20 +134,60 @@ func (x IFingerprintDaemonCallbackProxy) OnHalDied(ctx context.Context, deviceId
 	data := binder.NewRequest(IFingerprintDaemonCallbackDescriptor, "onHalDied")
 	data.WriteInt64(deviceId)
 	data.WriteString(reason)
-	return aidl.Send(ctx, x.object, 7, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintDaemonCallbackOnHalDied, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnHalRestarted calls the object's onHalRestarted.
 func (x IFingerprintDaemonCallbackProxy) OnHalRestarted(ctx context.Context) error {
 	data := binder.NewRequest(IFingerprintDaemonCallbackDescriptor, "onHalRestarted")
-	return aidl.Send(ctx, x.object, 8, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintDaemonCallbackOnHalRestarted, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IFingerprintDaemonCallbackProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.IFingerprintDaemonCallback",
-		`{"kind":"interface","name":"android.hardware.fingerprint.IFingerprintDaemonCallback","descriptor":"android.hardware.fingerprint.IFingerprintDaemonCallback","sensitive":true,"methods":[{"name":"onEnrollResult","code":1,"oneway":true,"args":[{"name":"deviceId","direction":"in","type":{"kind":"long"}},{"name":"requestId","direction":"in","type":{"kind":"long"}},{"name":"fingerId","direction":"in","type":{"kind":"int"}},{"name":"groupId","direction":"in","type":{"kind":"int"}},{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onAcquired","code":2,"oneway":true,"args":[{"name":"deviceId","direction":"in","type":{"kind":"long"}},{"name":"requestId","direction":"in","type":{"kind":"long"}},{"name":"info","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.AcquiredInfo"}},{"name":"vendorCode","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onAuthenticated","code":3,"oneway":true,"args":[{"name":"deviceId","direction":"in","type":{"kind":"long"}},{"name":"requestId","direction":"in","type":{"kind":"long"}},{"name":"fingerId","direction":"in","type":{"kind":"int"}},{"name":"groupId","direction":"in","type":{"kind":"int"}},{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}},{"name":"onError","code":4,"oneway":true,"args":[{"name":"deviceId","direction":"in","type":{"kind":"long"}},{"name":"requestId","direction":"in","type":{"kind":"long"}},{"name":"error","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.SensorError"}},{"name":"vendorCode","direction":"in","type":{"kind":"int"}},{"name":"detail","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},{"name":"onRemoved","code":5,"oneway":true,"args":[{"name":"deviceId","direction":"in","type":{"kind":"long"}},{"name":"requestId","direction":"in","type":{"kind":"long"}},{"name":"fingerId","direction":"in","type":{"kind":"int"}},{"name":"groupId","direction":"in","type":{"kind":"int"}},{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onEnumerate","code":6,"oneway":true,"args":[{"name":"deviceId","direction":"in","type":{"kind":"long"}},{"name":"requestId","direction":"in","type":{"kind":"long"}},{"name":"fingerId","direction":"in","type":{"kind":"int"}},{"name":"groupId","direction":"in","type":{"kind":"int"}},{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onHalDied","code":7,"oneway":true,"args":[{"name":"deviceId","direction":"in","type":{"kind":"long"}},{"name":"reason","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},{"name":"onHalRestarted","code":8,"oneway":true,"result":{"kind":"void"}}]}`,
-		AcquiredInfo(0), SensorError(0))
+		`{"kind":"interface","name":"android.hardware.fingerprint.IFingerprintDaemonCallback","descriptor":"android.hardware.fingerprint.IFingerprintDaemonCallback","sensitive":true,"methods":[
+		{"name":"onEnrollResult","code":1,"oneway":true,"args":[
+			{"name":"deviceId","direction":"in","type":{"kind":"long"}},
+			{"name":"requestId","direction":"in","type":{"kind":"long"}},
+			{"name":"fingerId","direction":"in","type":{"kind":"int"}},
+			{"name":"groupId","direction":"in","type":{"kind":"int"}},
+			{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onAcquired","code":2,"oneway":true,"args":[
+			{"name":"deviceId","direction":"in","type":{"kind":"long"}},
+			{"name":"requestId","direction":"in","type":{"kind":"long"}},
+			{"name":"info","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.AcquiredInfo"}},
+			{"name":"vendorCode","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onAuthenticated","code":3,"oneway":true,"args":[
+			{"name":"deviceId","direction":"in","type":{"kind":"long"}},
+			{"name":"requestId","direction":"in","type":{"kind":"long"}},
+			{"name":"fingerId","direction":"in","type":{"kind":"int"}},
+			{"name":"groupId","direction":"in","type":{"kind":"int"}},
+			{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}},
+		{"name":"onError","code":4,"oneway":true,"args":[
+			{"name":"deviceId","direction":"in","type":{"kind":"long"}},
+			{"name":"requestId","direction":"in","type":{"kind":"long"}},
+			{"name":"error","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.SensorError"}},
+			{"name":"vendorCode","direction":"in","type":{"kind":"int"}},
+			{"name":"detail","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},
+		{"name":"onRemoved","code":5,"oneway":true,"args":[
+			{"name":"deviceId","direction":"in","type":{"kind":"long"}},
+			{"name":"requestId","direction":"in","type":{"kind":"long"}},
+			{"name":"fingerId","direction":"in","type":{"kind":"int"}},
+			{"name":"groupId","direction":"in","type":{"kind":"int"}},
+			{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onEnumerate","code":6,"oneway":true,"args":[
+			{"name":"deviceId","direction":"in","type":{"kind":"long"}},
+			{"name":"requestId","direction":"in","type":{"kind":"long"}},
+			{"name":"fingerId","direction":"in","type":{"kind":"int"}},
+			{"name":"groupId","direction":"in","type":{"kind":"int"}},
+			{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onHalDied","code":7,"oneway":true,"args":[
+			{"name":"deviceId","direction":"in","type":{"kind":"long"}},
+			{"name":"reason","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},
+		{"name":"onHalRestarted","code":8,"oneway":true,"result":{"kind":"void"}}]}`,
+		AcquiredInfo(0),
+		SensorError(0))
 }
 
 // NewIFingerprintDaemonCallbackStub returns a new object that passes its calls to impl.
@@ -148,14 +200,14 @@ var infoOfIFingerprintDaemonCallback = aidl.Interface{
 	Descriptor: IFingerprintDaemonCallbackDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1: "onEnrollResult",
-		2: "onAcquired",
-		3: "onAuthenticated",
-		4: "onError",
-		5: "onRemoved",
-		6: "onEnumerate",
-		7: "onHalDied",
-		8: "onHalRestarted",
+		codeOfIFingerprintDaemonCallbackOnEnrollResult:  "onEnrollResult",
+		codeOfIFingerprintDaemonCallbackOnAcquired:      "onAcquired",
+		codeOfIFingerprintDaemonCallbackOnAuthenticated: "onAuthenticated",
+		codeOfIFingerprintDaemonCallbackOnError:         "onError",
+		codeOfIFingerprintDaemonCallbackOnRemoved:       "onRemoved",
+		codeOfIFingerprintDaemonCallbackOnEnumerate:     "onEnumerate",
+		codeOfIFingerprintDaemonCallbackOnHalDied:       "onHalDied",
+		codeOfIFingerprintDaemonCallbackOnHalRestarted:  "onHalRestarted",
 	},
 }
 
@@ -166,21 +218,21 @@ func (s stubOfIFingerprintDaemonCallback) handle(ctx context.Context, code binde
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIFingerprintDaemonCallbackOnEnrollResult:
 		return s.onOnEnrollResult(ctx, data, reply)
-	case 2:
+	case codeOfIFingerprintDaemonCallbackOnAcquired:
 		return s.onOnAcquired(ctx, data, reply)
-	case 3:
+	case codeOfIFingerprintDaemonCallbackOnAuthenticated:
 		return s.onOnAuthenticated(ctx, data, reply)
-	case 4:
+	case codeOfIFingerprintDaemonCallbackOnError:
 		return s.onOnError(ctx, data, reply)
-	case 5:
+	case codeOfIFingerprintDaemonCallbackOnRemoved:
 		return s.onOnRemoved(ctx, data, reply)
-	case 6:
+	case codeOfIFingerprintDaemonCallbackOnEnumerate:
 		return s.onOnEnumerate(ctx, data, reply)
-	case 7:
+	case codeOfIFingerprintDaemonCallbackOnHalDied:
 		return s.onOnHalDied(ctx, data, reply)
-	case 8:
+	case codeOfIFingerprintDaemonCallbackOnHalRestarted:
 		return s.onOnHalRestarted(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

@@ -39,6 +39,14 @@ const (
 	IGatekeeperErrorStorage int32 = 2
 )
 
+// The transaction codes of IGatekeeper.
+const (
+	codeOfIGatekeeperHasPin      binder.Code = 1
+	codeOfIGatekeeperSetPin      binder.Code = 2
+	codeOfIGatekeeperVerifyPin   binder.Code = 3
+	codeOfIGatekeeperVerifyToken binder.Code = 4
+)
+
 // IGatekeeperProxy refers to an object that implements [IGatekeeper], in this process or another.
 // References to one object are equal. The zero value is null.
 type IGatekeeperProxy struct{ object binder.Object }
@@ -55,7 +63,7 @@ func (x IGatekeeperProxy) AsBinder() binder.Object { return x.object }
 func (x IGatekeeperProxy) HasPin(ctx context.Context, userId int32) (bool, error) {
 	data := binder.NewRequest(IGatekeeperDescriptor, "hasPin")
 	data.WriteInt32(userId)
-	reply, err := aidl.Call(ctx, x.object, 1, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIGatekeeperHasPin, data, binder.FlagClearBuf)
 	if err != nil {
 		return false, err
 	}
@@ -69,7 +77,7 @@ func (x IGatekeeperProxy) SetPin(ctx context.Context, userId int32, currentPin [
 	data.WriteInt32(userId)
 	data.WriteBytes(currentPin)
 	data.WriteBytes(newPin)
-	reply, err := aidl.Call(ctx, x.object, 2, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIGatekeeperSetPin, data, binder.FlagClearBuf)
 	if err != nil {
 		return PinResult{}, err
 	}
@@ -84,7 +92,7 @@ func (x IGatekeeperProxy) VerifyPin(ctx context.Context, userId int32, challenge
 	data.WriteInt32(userId)
 	data.WriteInt64(challenge)
 	data.WriteBytes(pin)
-	reply, err := aidl.Call(ctx, x.object, 3, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIGatekeeperVerifyPin, data, binder.FlagClearBuf)
 	if err != nil {
 		return PinResult{}, err
 	}
@@ -98,7 +106,7 @@ func (x IGatekeeperProxy) VerifyToken(ctx context.Context, userId int32, token [
 	data := binder.NewRequest(IGatekeeperDescriptor, "verifyToken")
 	data.WriteInt32(userId)
 	data.WriteBytes(token)
-	reply, err := aidl.Call(ctx, x.object, 4, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIGatekeeperVerifyToken, data, binder.FlagClearBuf)
 	if err != nil {
 		return nil, err
 	}
@@ -113,8 +121,24 @@ func (x IGatekeeperProxy) VerifyToken(ctx context.Context, userId int32, token [
 // DescribeAIDL implements [aidl.Described].
 func (IGatekeeperProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.IGatekeeper",
-		`{"kind":"interface","name":"android.hardware.fingerprint.IGatekeeper","descriptor":"android.hardware.fingerprint.IGatekeeper","sensitive":true,"consts":[{"name":"ERROR_HAL_UNAVAILABLE","type":"int","value":{"int":1}},{"name":"ERROR_STORAGE","type":"int","value":{"int":2}}],"methods":[{"name":"hasPin","code":1,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"boolean"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"setPin","code":2,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"currentPin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},{"name":"newPin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.fingerprint.PinResult"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"verifyPin","code":3,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"challenge","direction":"in","type":{"kind":"long"}},{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.fingerprint.PinResult"},"permission":{"names":["MANAGE_FINGERPRINT"]}},{"name":"verifyToken","code":4,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.fingerprint.TokenInfo","nullable":true},"permission":{"names":["MANAGE_FINGERPRINT"]}}]}`,
-		(*PinResult)(nil), (*TokenInfo)(nil))
+		`{"kind":"interface","name":"android.hardware.fingerprint.IGatekeeper","descriptor":"android.hardware.fingerprint.IGatekeeper","sensitive":true,"consts":[
+		{"name":"ERROR_HAL_UNAVAILABLE","type":"int","value":{"int":1}},
+		{"name":"ERROR_STORAGE","type":"int","value":{"int":2}}],"methods":[
+		{"name":"hasPin","code":1,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"boolean"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"setPin","code":2,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"currentPin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},
+			{"name":"newPin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.fingerprint.PinResult"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"verifyPin","code":3,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"challenge","direction":"in","type":{"kind":"long"}},
+			{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.fingerprint.PinResult"},"permission":{"names":["MANAGE_FINGERPRINT"]}},
+		{"name":"verifyToken","code":4,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.fingerprint.TokenInfo","nullable":true},"permission":{"names":["MANAGE_FINGERPRINT"]}}]}`,
+		(*PinResult)(nil),
+		(*TokenInfo)(nil))
 }
 
 // NewIGatekeeperStub returns a new object that passes its calls to impl.
@@ -127,10 +151,10 @@ var infoOfIGatekeeper = aidl.Interface{
 	Descriptor: IGatekeeperDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1: "hasPin",
-		2: "setPin",
-		3: "verifyPin",
-		4: "verifyToken",
+		codeOfIGatekeeperHasPin:      "hasPin",
+		codeOfIGatekeeperSetPin:      "setPin",
+		codeOfIGatekeeperVerifyPin:   "verifyPin",
+		codeOfIGatekeeperVerifyToken: "verifyToken",
 	},
 }
 
@@ -141,13 +165,13 @@ func (s stubOfIGatekeeper) handle(ctx context.Context, code binder.Code, data, r
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIGatekeeperHasPin:
 		return s.onHasPin(ctx, data, reply)
-	case 2:
+	case codeOfIGatekeeperSetPin:
 		return s.onSetPin(ctx, data, reply)
-	case 3:
+	case codeOfIGatekeeperVerifyPin:
 		return s.onVerifyPin(ctx, data, reply)
-	case 4:
+	case codeOfIGatekeeperVerifyToken:
 		return s.onVerifyToken(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

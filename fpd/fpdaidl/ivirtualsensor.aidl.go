@@ -44,6 +44,17 @@ const (
 	IVirtualSensorServiceName string = "android.hardware.fingerprint.IVirtualSensor"
 )
 
+// The transaction codes of IVirtualSensor.
+const (
+	codeOfIVirtualSensorTouch          binder.Code = 1
+	codeOfIVirtualSensorTouchImage     binder.Code = 2
+	codeOfIVirtualSensorTouchPoorly    binder.Code = 3
+	codeOfIVirtualSensorFail           binder.Code = 4
+	codeOfIVirtualSensorSetPlugged     binder.Code = 5
+	codeOfIVirtualSensorSetFault       binder.Code = 6
+	codeOfIVirtualSensorAwaitListening binder.Code = 7
+)
+
 // IVirtualSensorProxy refers to an object that implements [IVirtualSensor], in this process or another.
 // References to one object are equal. The zero value is null.
 type IVirtualSensorProxy struct{ object binder.Object }
@@ -60,7 +71,7 @@ func (x IVirtualSensorProxy) AsBinder() binder.Object { return x.object }
 func (x IVirtualSensorProxy) Touch(ctx context.Context, label string) error {
 	data := binder.NewRequest(IVirtualSensorDescriptor, "touch")
 	data.WriteString(label)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIVirtualSensorTouch, data, binder.FlagClearBuf)
 }
 
 // TouchImage calls the object's touchImage.
@@ -69,47 +80,63 @@ func (x IVirtualSensorProxy) TouchImage(ctx context.Context, width int32, height
 	data.WriteInt32(width)
 	data.WriteInt32(height)
 	data.WriteBytes(pixels)
-	return aidl.Send(ctx, x.object, 2, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIVirtualSensorTouchImage, data, binder.FlagClearBuf)
 }
 
 // TouchPoorly calls the object's touchPoorly.
 func (x IVirtualSensorProxy) TouchPoorly(ctx context.Context, acquiredCode int32) error {
 	data := binder.NewRequest(IVirtualSensorDescriptor, "touchPoorly")
 	data.WriteInt32(acquiredCode)
-	return aidl.Send(ctx, x.object, 3, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIVirtualSensorTouchPoorly, data, binder.FlagClearBuf)
 }
 
 // Fail calls the object's fail.
 func (x IVirtualSensorProxy) Fail(ctx context.Context, errorCode int32) error {
 	data := binder.NewRequest(IVirtualSensorDescriptor, "fail")
 	data.WriteInt32(errorCode)
-	return aidl.Send(ctx, x.object, 4, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIVirtualSensorFail, data, binder.FlagClearBuf)
 }
 
 // SetPlugged calls the object's setPlugged.
 func (x IVirtualSensorProxy) SetPlugged(ctx context.Context, plugged bool) error {
 	data := binder.NewRequest(IVirtualSensorDescriptor, "setPlugged")
 	data.WriteBool(plugged)
-	return aidl.Send(ctx, x.object, 5, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIVirtualSensorSetPlugged, data, binder.FlagClearBuf)
 }
 
 // SetFault calls the object's setFault.
 func (x IVirtualSensorProxy) SetFault(ctx context.Context, fault HalFault) error {
 	data := binder.NewRequest(IVirtualSensorDescriptor, "setFault")
 	data.WriteInt32(int32(fault))
-	return aidl.Send(ctx, x.object, 6, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIVirtualSensorSetFault, data, binder.FlagClearBuf)
 }
 
 // AwaitListening calls the object's awaitListening.
 func (x IVirtualSensorProxy) AwaitListening(ctx context.Context) error {
 	data := binder.NewRequest(IVirtualSensorDescriptor, "awaitListening")
-	return aidl.Send(ctx, x.object, 7, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIVirtualSensorAwaitListening, data, binder.FlagClearBuf)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IVirtualSensorProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.IVirtualSensor",
-		`{"kind":"interface","name":"android.hardware.fingerprint.IVirtualSensor","descriptor":"android.hardware.fingerprint.IVirtualSensor","sensitive":true,"consts":[{"name":"SERVICE_NAME","type":"String","value":{"text":"android.hardware.fingerprint.IVirtualSensor"}}],"methods":[{"name":"touch","code":1,"args":[{"name":"label","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},{"name":"touchImage","code":2,"args":[{"name":"width","direction":"in","type":{"kind":"int"}},{"name":"height","direction":"in","type":{"kind":"int"}},{"name":"pixels","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},{"name":"touchPoorly","code":3,"args":[{"name":"acquiredCode","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},{"name":"fail","code":4,"args":[{"name":"errorCode","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},{"name":"setPlugged","code":5,"args":[{"name":"plugged","direction":"in","type":{"kind":"boolean"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},{"name":"setFault","code":6,"args":[{"name":"fault","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.HalFault"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},{"name":"awaitListening","code":7,"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}}]}`,
+		`{"kind":"interface","name":"android.hardware.fingerprint.IVirtualSensor","descriptor":"android.hardware.fingerprint.IVirtualSensor","sensitive":true,"consts":[
+		{"name":"SERVICE_NAME","type":"String","value":{"text":"android.hardware.fingerprint.IVirtualSensor"}}],"methods":[
+		{"name":"touch","code":1,"args":[
+			{"name":"label","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},
+		{"name":"touchImage","code":2,"args":[
+			{"name":"width","direction":"in","type":{"kind":"int"}},
+			{"name":"height","direction":"in","type":{"kind":"int"}},
+			{"name":"pixels","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},
+		{"name":"touchPoorly","code":3,"args":[
+			{"name":"acquiredCode","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},
+		{"name":"fail","code":4,"args":[
+			{"name":"errorCode","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},
+		{"name":"setPlugged","code":5,"args":[
+			{"name":"plugged","direction":"in","type":{"kind":"boolean"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},
+		{"name":"setFault","code":6,"args":[
+			{"name":"fault","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.HalFault"}}],"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}},
+		{"name":"awaitListening","code":7,"result":{"kind":"void"},"permission":{"names":["TEST_BIOMETRIC"]}}]}`,
 		HalFault(0))
 }
 
@@ -123,13 +150,13 @@ var infoOfIVirtualSensor = aidl.Interface{
 	Descriptor: IVirtualSensorDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1: "touch",
-		2: "touchImage",
-		3: "touchPoorly",
-		4: "fail",
-		5: "setPlugged",
-		6: "setFault",
-		7: "awaitListening",
+		codeOfIVirtualSensorTouch:          "touch",
+		codeOfIVirtualSensorTouchImage:     "touchImage",
+		codeOfIVirtualSensorTouchPoorly:    "touchPoorly",
+		codeOfIVirtualSensorFail:           "fail",
+		codeOfIVirtualSensorSetPlugged:     "setPlugged",
+		codeOfIVirtualSensorSetFault:       "setFault",
+		codeOfIVirtualSensorAwaitListening: "awaitListening",
 	},
 }
 
@@ -140,19 +167,19 @@ func (s stubOfIVirtualSensor) handle(ctx context.Context, code binder.Code, data
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIVirtualSensorTouch:
 		return s.onTouch(ctx, data, reply)
-	case 2:
+	case codeOfIVirtualSensorTouchImage:
 		return s.onTouchImage(ctx, data, reply)
-	case 3:
+	case codeOfIVirtualSensorTouchPoorly:
 		return s.onTouchPoorly(ctx, data, reply)
-	case 4:
+	case codeOfIVirtualSensorFail:
 		return s.onFail(ctx, data, reply)
-	case 5:
+	case codeOfIVirtualSensorSetPlugged:
 		return s.onSetPlugged(ctx, data, reply)
-	case 6:
+	case codeOfIVirtualSensorSetFault:
 		return s.onSetFault(ctx, data, reply)
-	case 7:
+	case codeOfIVirtualSensorAwaitListening:
 		return s.onAwaitListening(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

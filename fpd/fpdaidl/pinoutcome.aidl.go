@@ -44,5 +44,9 @@ func (v PinOutcome) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (PinOutcome) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.PinOutcome",
-		`{"kind":"enum","name":"android.hardware.fingerprint.PinOutcome","backing":"int","members":[{"name":"WRONG","value":0},{"name":"ACCEPTED","value":1},{"name":"THROTTLED","value":2},{"name":"NOT_SET","value":3}]}`)
+		`{"kind":"enum","name":"android.hardware.fingerprint.PinOutcome","backing":"int","members":[
+		{"name":"WRONG","value":0},
+		{"name":"ACCEPTED","value":1},
+		{"name":"THROTTLED","value":2},
+		{"name":"NOT_SET","value":3}]}`)
 }

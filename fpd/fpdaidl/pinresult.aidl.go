@@ -56,6 +56,9 @@ func (v *PinResult) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*PinResult) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.PinResult",
-		`{"kind":"parcelable","name":"android.hardware.fingerprint.PinResult","fields":[{"name":"outcome","type":{"kind":"named","name":"android.hardware.fingerprint.PinOutcome"},"default":{"text":"WRONG"}},{"name":"retryAfterMillis","type":{"kind":"long"}},{"name":"token","type":{"kind":"array","elem":{"kind":"byte"}}}]}`,
+		`{"kind":"parcelable","name":"android.hardware.fingerprint.PinResult","fields":[
+		{"name":"outcome","type":{"kind":"named","name":"android.hardware.fingerprint.PinOutcome"},"default":{"text":"WRONG"}},
+		{"name":"retryAfterMillis","type":{"kind":"long"}},
+		{"name":"token","type":{"kind":"array","elem":{"kind":"byte"}}}]}`,
 		PinOutcome(0))
 }

@@ -75,5 +75,19 @@ func (v RequestStatus) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (RequestStatus) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.RequestStatus",
-		`{"kind":"enum","name":"android.hardware.fingerprint.RequestStatus","backing":"int","members":[{"name":"OK","value":0},{"name":"UNKNOWN","value":1},{"name":"MALFORMED","value":-1},{"name":"ENOENT","value":-2},{"name":"EINTR","value":-4},{"name":"EIO","value":-5},{"name":"EAGAIN","value":-11},{"name":"ENOMEM","value":-12},{"name":"EACCES","value":-13},{"name":"EFAULT","value":-14},{"name":"EBUSY","value":-16},{"name":"EINVAL","value":-22},{"name":"ENOSPC","value":-28},{"name":"ETIMEDOUT","value":-110}]}`)
+		`{"kind":"enum","name":"android.hardware.fingerprint.RequestStatus","backing":"int","members":[
+		{"name":"OK","value":0},
+		{"name":"UNKNOWN","value":1},
+		{"name":"MALFORMED","value":-1},
+		{"name":"ENOENT","value":-2},
+		{"name":"EINTR","value":-4},
+		{"name":"EIO","value":-5},
+		{"name":"EAGAIN","value":-11},
+		{"name":"ENOMEM","value":-12},
+		{"name":"EACCES","value":-13},
+		{"name":"EFAULT","value":-14},
+		{"name":"EBUSY","value":-16},
+		{"name":"EINVAL","value":-22},
+		{"name":"ENOSPC","value":-28},
+		{"name":"ETIMEDOUT","value":-110}]}`)
 }

@@ -60,5 +60,13 @@ func (v SensorError) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (SensorError) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.SensorError",
-		`{"kind":"enum","name":"android.hardware.fingerprint.SensorError","backing":"int","members":[{"name":"HW_UNAVAILABLE","value":1},{"name":"UNABLE_TO_PROCESS","value":2},{"name":"TIMEOUT","value":3},{"name":"NO_SPACE","value":4},{"name":"CANCELED","value":5},{"name":"UNABLE_TO_REMOVE","value":6},{"name":"LOCKOUT","value":7},{"name":"VENDOR","value":8}]}`)
+		`{"kind":"enum","name":"android.hardware.fingerprint.SensorError","backing":"int","members":[
+		{"name":"HW_UNAVAILABLE","value":1},
+		{"name":"UNABLE_TO_PROCESS","value":2},
+		{"name":"TIMEOUT","value":3},
+		{"name":"NO_SPACE","value":4},
+		{"name":"CANCELED","value":5},
+		{"name":"UNABLE_TO_REMOVE","value":6},
+		{"name":"LOCKOUT","value":7},
+		{"name":"VENDOR","value":8}]}`)
 }

@@ -75,5 +75,12 @@ func (v *TokenInfo) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*TokenInfo) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.TokenInfo",
-		`{"kind":"parcelable","name":"android.hardware.fingerprint.TokenInfo","consts":[{"name":"TYPE_PASSWORD","type":"int","value":{"int":1}},{"name":"TYPE_FINGERPRINT","type":"int","value":{"int":2}}],"fields":[{"name":"challenge","type":{"kind":"long"}},{"name":"secureUserId","type":{"kind":"long"}},{"name":"authenticatorId","type":{"kind":"long"}},{"name":"authenticatorType","type":{"kind":"int"}},{"name":"ageMillis","type":{"kind":"long"}}]}`)
+		`{"kind":"parcelable","name":"android.hardware.fingerprint.TokenInfo","consts":[
+		{"name":"TYPE_PASSWORD","type":"int","value":{"int":1}},
+		{"name":"TYPE_FINGERPRINT","type":"int","value":{"int":2}}],"fields":[
+		{"name":"challenge","type":{"kind":"long"}},
+		{"name":"secureUserId","type":{"kind":"long"}},
+		{"name":"authenticatorId","type":{"kind":"long"}},
+		{"name":"authenticatorType","type":{"kind":"int"}},
+		{"name":"ageMillis","type":{"kind":"long"}}]}`)
 }

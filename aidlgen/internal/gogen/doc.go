@@ -16,9 +16,6 @@ func (f *file) doc(text, otherwise string) {
 	}
 	for line := range strings.Lines(text) {
 		line = strings.TrimRightFunc(strings.Map(plain, line), unicode.IsSpace)
-		if directive.MatchString(line) {
-			line = `"` + strings.TrimSpace(line) + `"`
-		}
 		if reason, ok := strings.CutPrefix(strings.TrimSpace(line), "@deprecated"); ok {
 			f.line("//")
 			line = "Deprecated:" + reason
@@ -26,7 +23,12 @@ func (f *file) doc(text, otherwise string) {
 				line += " do not use."
 			}
 		}
-		f.line("// %s", line)
+		for _, piece := range pieces(line, width) {
+			if directive.MatchString(piece) {
+				piece = `"` + strings.TrimSpace(piece) + `"`
+			}
+			f.line("// %s", piece)
+		}
 	}
 }
 

@@ -38,6 +38,7 @@ type file struct {
 // render returns the file's text, not yet formatted.
 func (f *file) render() []byte {
 	f.imports, f.taken = map[string]string{}, setOf(localNames)
+	maps.Copy(f.taken, f.pkg.declared)
 	for d := range f.top.Tree() {
 		for _, m := range d.Methods {
 			for _, name := range argNames(m) {
@@ -91,6 +92,9 @@ func (f *file) line(format string, args ...any) {
 	fmt.Fprintf(&f.body, format, args...)
 	f.body.WriteByte('\n')
 }
+
+// when writes an if statement around one other.
+func (f *file) when(condition, statement string) { f.line("if %s {\n%s\n}", condition, statement) }
 
 // use imports the package of a name such as "binder.Parcel", and returns the name.
 func (f *file) use(qualified string) string {
@@ -146,11 +150,7 @@ func (f *file) describe(d *schema.Decl, receiver string) {
 			uses = append(uses, "(*"+f.name(typeOf(used))+")(nil)")
 		}
 	}
-	// JSON can escape the one character that a raw string cannot hold.
-	args := []string{strconv.Quote(d.Name), "`" + strings.ReplaceAll(d.Fragment(), "`", `\u0060`) + "`"}
-	if len(uses) > 0 {
-		args = append(args, strings.Join(uses, ", "))
-	}
+	args := append([]string{quote(d.Name), schemaLiteral(d.Fragment())}, uses...)
 	f.line("// DescribeAIDL implements [aidl.Described].")
 	f.line("func (%s) DescribeAIDL() %s {", receiver, f.use("aidl.Declaration"))
 	f.line("return aidl.Declare(%s)\n}\n", strings.Join(args, ",\n"))

@@ -23,6 +23,8 @@ type Config struct {
 	Imports map[string]string
 	// Bindings maps unstructured parcelables to the Go types that marshal them.
 	Bindings map[string]GoType
+	// Declared returns the package-level names in a folder's Go files, other than those at the paths replaced.
+	Declared func(folder string, replaced map[string]bool) map[string]bool
 	// Header returns the first lines of the file at path, which is generated for the named type.
 	Header func(path, typeName string) string
 }
@@ -39,6 +41,7 @@ func Generate(c Config, given, others []*schema.Decl) (map[string][]byte, error)
 		return nil, err
 	}
 	files := l.files()
+	l.nameCodes(files)
 	sources := make([][]byte, len(files))
 	var group errgroup.Group
 	group.SetLimit(runtime.GOMAXPROCS(0))

@@ -18,6 +18,19 @@ type method struct {
 
 func (m method) returnsValue() bool { return m.Result.Kind != schema.Void }
 
+// returnedArgs gives the indices of the out and inout arguments.
+func (m method) returnedArgs() []int {
+	var indices []int
+	for i, a := range m.Args {
+		if a.Direction != schema.In {
+			indices = append(indices, i)
+		}
+	}
+	return indices
+}
+
+func (m method) hasReply() bool { return m.returnsValue() || len(m.returnedArgs()) > 0 }
+
 func argNames(m *schema.Method) []string {
 	taken := scope{"ctx": true}
 	names := make([]string, len(m.Args))
@@ -43,13 +56,31 @@ func (f *file) iface(d *schema.Decl) {
 	}
 	f.line("}\n")
 	descriptor := f.name(symbol{decl: d, role: roleDescriptor})
-	f.line("// %s names %s on the wire.\nconst %[1]s = %[3]q\n", descriptor, name, d.Descriptor)
+	f.line("// %s names %s on the wire.", descriptor, name)
+	f.line("const %s = %s\n", descriptor, quote(d.Descriptor))
 	f.consts(d)
+	f.codes(d)
 
 	f.proxy(d, methods)
 	f.stub(d, methods)
 	f.unimplemented(d, methods)
 }
+
+// codes writes the constants for d's transaction codes.
+func (f *file) codes(d *schema.Decl) {
+	methods := d.Callable()
+	if len(methods) == 0 {
+		return
+	}
+	f.line("// The transaction codes of %s.", f.name(typeOf(d)))
+	f.line("const (")
+	for _, m := range methods {
+		f.line("%s binder.Code = %d", f.code(d, m), m.Code)
+	}
+	f.line(")\n")
+}
+
+func (f *file) code(d *schema.Decl, m *schema.Method) string { return f.pkg.codes[methodOf{d, m}] }
 
 func (f *file) signature(m method) string {
 	params := []string{"ctx " + f.use("context.Context")}
@@ -64,7 +95,7 @@ func (f *file) signature(m method) string {
 	if m.returnsValue() {
 		results = "(" + f.goType(m.Result) + ", error)"
 	}
-	return m.goName + "(" + strings.Join(params, ", ") + ") " + results
+	return m.goName + "(" + list(params) + ") " + results
 }
 
 // failure returns the statement that ends m with an error.
@@ -75,14 +106,17 @@ func (f *file) failure(m method, err string) string {
 	return "return " + err
 }
 
-// beginMethod starts a scope that holds m's arguments, and returns variables with the names wished for, or nearly.
-func (f *file) beginMethod(m method, wishes ...string) []string {
+// variables are the names of what a proxy's or a stub's method declares besides its arguments.
+type variables struct{ self, data, reply, err, result string }
+
+// beginMethod starts a scope that holds m's arguments, and names the other variables so as to keep out of their way.
+func (f *file) beginMethod(m method, self string) variables {
 	f.locals = setOf("ctx " + strings.Join(m.args, " "))
-	names := make([]string, len(wishes))
-	for i, wish := range wishes {
-		names[i], _ = f.local(wish)
+	name := func(wish string) string {
+		local, _ := f.local(wish)
+		return local
 	}
-	return names
+	return variables{name(self), name("data"), name("reply"), name("err"), name("result")}
 }
 
 func (f *file) unimplemented(d *schema.Decl, methods []method) {

@@ -20,6 +20,8 @@ type goPackage struct {
 	guests     []*schema.Decl // those that are defined here to break a cycle
 	host       *goPackage     // where the own ones are defined: usually the package itself
 	symbols    *symbolTable
+	declared   scope               // the names in the folder's other files, and then those of the codes
+	codes      map[methodOf]string // the constants for transaction codes
 }
 
 // A layout assigns every declaration to a Go package.

@@ -33,49 +33,47 @@ func (f *file) proxy(d *schema.Decl, methods []method) {
 }
 
 func (f *file) proxyMethod(d *schema.Decl, m method) {
-	locals := f.beginMethod(m, "x", "data", "reply", "err", "result")
-	x, data, reply, err, result := locals[0], locals[1], locals[2], locals[3], locals[4]
-	f.line("func (%s %s) %s {", x, f.name(symbol{decl: d, role: roleProxy}), f.signature(m))
-	var returned []int
-	for i, a := range m.Args {
-		if a.Direction != schema.In {
-			returned = append(returned, i)
-			f.line("if %s == nil {\n%s\n}", m.args[i], f.failure(m, fmt.Sprintf("%s(%q)", f.use("aidl.NilArgument"), a.Name)))
-		}
+	v := f.beginMethod(m, "x")
+	f.line("func (%s %s) %s {", v.self, f.name(symbol{decl: d, role: roleProxy}), f.signature(m))
+	defer f.line("}\n")
+
+	returned := m.returnedArgs()
+	for _, i := range returned {
+		f.when(m.args[i]+" == nil", f.failure(m, fmt.Sprintf("%s(%q)", f.use("aidl.NilArgument"), m.Args[i].Name)))
 	}
-	f.line("%s := binder.NewRequest(%s, %q)", data, f.name(symbol{decl: d, role: roleDescriptor}), m.Name)
+	f.line("%s := binder.NewRequest(%s, %q)", v.data, f.name(symbol{decl: d, role: roleDescriptor}), m.Name)
 	for i, a := range m.Args {
-		f.writeArg(data, m.args[i], a)
+		f.writeArg(v.data, m.args[i], a)
 	}
 
-	call := fmt.Sprintf("(ctx, %s.object, %d, %s, %s)", x, m.Code, data, callFlags(d, m))
-	if !m.returnsValue() && len(returned) == 0 {
-		f.line("return %s%s\n}\n", f.use("aidl.Send"), call)
+	args := list([]string{"ctx", v.self + ".object", f.code(d, m.Method), v.data, callFlags(d, m)})
+	if !m.hasReply() {
+		f.line("return %s(%s)", f.use("aidl.Send"), args)
 		return
 	}
-	f.line("%s, %s := %s%s", reply, err, f.use("aidl.Call"), call)
-	f.line("if %s != nil {\n%s\n}", err, f.failure(m, err))
+	f.line("%s, %s := %s(%s)", v.reply, v.err, f.use("aidl.Call"), args)
+	f.when(v.err+" != nil", f.failure(m, v.err))
 	if m.returnsValue() {
-		f.readNew(reply, result, m.Result)
+		f.readNew(v.reply, v.result, m.Result)
 	}
 	if len(returned) == 0 {
-		f.line("return aidl.Result(%s, %s)\n}\n", reply, result)
+		f.line("return aidl.Result(%s, %s)", v.reply, v.result)
 		return
 	}
 
 	// The caller's variables change only if the whole reply is good.
-	var targets, values []string
+	var assignments []string
 	for _, i := range returned {
 		value, _ := f.local("new" + exported(m.args[i]))
-		f.readNew(reply, value, m.Args[i].Type)
-		targets, values = append(targets, "*"+m.args[i]), append(values, value)
+		f.readNew(v.reply, value, m.Args[i].Type)
+		assignments = append(assignments, "*"+m.args[i]+" = "+value)
 	}
-	f.line("if %s := aidl.Finish(%s); %[1]s != nil {\n%[3]s\n}", err, reply, f.failure(m, err))
-	f.line("%s = %s", strings.Join(targets, ", "), strings.Join(values, ", "))
+	f.when(v.err+" := aidl.Finish("+v.reply+"); "+v.err+" != nil", f.failure(m, v.err))
+	f.line("%s", strings.Join(assignments, "\n"))
 	if m.returnsValue() {
-		f.line("return %s, nil\n}\n", result)
+		f.line("return %s, nil", v.result)
 	} else {
-		f.line("return nil\n}\n")
+		f.line("return nil")
 	}
 }
 

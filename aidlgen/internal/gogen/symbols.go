@@ -137,3 +137,33 @@ func (t *symbolTable) candidates(s symbol) []string {
 		return []string{typeName + camel(s.member), typeName + "_" + s.member}
 	}
 }
+
+// A methodOf is one method of one interface. All interfaces share the methods for the version and the hash.
+type methodOf struct {
+	decl   *schema.Decl
+	method *schema.Method
+}
+
+// nameCodes names the constants for transaction codes. Users write code of their own in the same packages, and
+// these names give way to theirs, and to any argument that would hide them.
+func (l *layout) nameCodes(files []*file) {
+	replaced := map[string]bool{}
+	for _, f := range files {
+		replaced[f.path] = true
+	}
+	for _, p := range l.generated {
+		p.declared = l.Declared(p.dir, replaced)
+		p.codes = map[methodOf]string{}
+	}
+	for _, f := range files {
+		for d := range f.top.Tree() {
+			for _, m := range d.Callable() {
+				args, name := argNames(m), ""
+				for name == "" || slices.Contains(args, name) {
+					name = f.pkg.declared.take("codeOf" + f.pkg.symbols.name(typeOf(d)) + camel(m.Name))
+				}
+				f.pkg.codes[methodOf{d, m}] = name
+			}
+		}
+	}
+}

@@ -192,7 +192,7 @@ func (f *file) literal(v schema.Value, t *schema.Type) string {
 			}
 			elems[i] = f.literal(elem, t.Elem)
 		}
-		return f.goType(t) + "{" + strings.Join(elems, ", ") + "}"
+		return f.goType(t) + "{" + list(elems) + "}"
 	case t.Is(schema.Enum):
 		return f.name(symbol{t.Decl, roleConstant, v.Text})
 	case v.Float == 0 && math.Signbit(v.Float): // Go has no constant for it
@@ -212,7 +212,7 @@ func constant(v schema.Value, kind schema.Kind) string {
 	case schema.Double:
 		return strconv.FormatFloat(v.Float, 'g', -1, 64)
 	case schema.String, schema.CharSequence:
-		return strconv.Quote(v.Text)
+		return quote(v.Text)
 	}
 	return strconv.FormatInt(v.Int, 10)
 }

@@ -31,6 +31,16 @@ type IEcho interface {
 // IEchoDescriptor names IEcho on the wire.
 const IEchoDescriptor = "bench.IEcho"
 
+// The transaction codes of IEcho.
+const (
+	codeOfIEchoEcho        binder.Code = 1
+	codeOfIEchoPost        binder.Code = 2
+	codeOfIEchoPosted      binder.Code = 3
+	codeOfIEchoAdd         binder.Code = 4
+	codeOfIEchoAllocations binder.Code = 5
+	codeOfIEchoFreeMemory  binder.Code = 6
+)
+
 // IEchoProxy refers to an object that implements [IEcho], in this process or another.
 // References to one object are equal. The zero value is null.
 type IEchoProxy struct{ object binder.Object }
@@ -47,7 +57,7 @@ func (x IEchoProxy) AsBinder() binder.Object { return x.object }
 func (x IEchoProxy) Echo(ctx context.Context, data []byte) ([]byte, error) {
 	dataLocal := binder.NewRequest(IEchoDescriptor, "echo")
 	dataLocal.WriteBytes(data)
-	reply, err := aidl.Call(ctx, x.object, 1, dataLocal, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIEchoEcho, dataLocal, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -59,13 +69,13 @@ func (x IEchoProxy) Echo(ctx context.Context, data []byte) ([]byte, error) {
 func (x IEchoProxy) Post(ctx context.Context, data []byte) error {
 	dataLocal := binder.NewRequest(IEchoDescriptor, "post")
 	dataLocal.WriteBytes(data)
-	return aidl.Send(ctx, x.object, 2, dataLocal, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIEchoPost, dataLocal, binder.FlagOneway)
 }
 
 // Posted calls the object's posted.
 func (x IEchoProxy) Posted(ctx context.Context) (int64, error) {
 	data := binder.NewRequest(IEchoDescriptor, "posted")
-	reply, err := aidl.Call(ctx, x.object, 3, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIEchoPosted, data, 0)
 	if err != nil {
 		return 0, err
 	}
@@ -78,7 +88,7 @@ func (x IEchoProxy) Add(ctx context.Context, a int32, b int32) (int32, error) {
 	data := binder.NewRequest(IEchoDescriptor, "add")
 	data.WriteInt32(a)
 	data.WriteInt32(b)
-	reply, err := aidl.Call(ctx, x.object, 4, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIEchoAdd, data, 0)
 	if err != nil {
 		return 0, err
 	}
@@ -89,7 +99,7 @@ func (x IEchoProxy) Add(ctx context.Context, a int32, b int32) (int32, error) {
 // Allocations calls the object's allocations.
 func (x IEchoProxy) Allocations(ctx context.Context) (int64, error) {
 	data := binder.NewRequest(IEchoDescriptor, "allocations")
-	reply, err := aidl.Call(ctx, x.object, 5, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIEchoAllocations, data, 0)
 	if err != nil {
 		return 0, err
 	}
@@ -100,13 +110,23 @@ func (x IEchoProxy) Allocations(ctx context.Context) (int64, error) {
 // FreeMemory calls the object's freeMemory.
 func (x IEchoProxy) FreeMemory(ctx context.Context) error {
 	data := binder.NewRequest(IEchoDescriptor, "freeMemory")
-	return aidl.Send(ctx, x.object, 6, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIEchoFreeMemory, data, 0)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IEchoProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("bench.IEcho",
-		`{"kind":"interface","name":"bench.IEcho","descriptor":"bench.IEcho","methods":[{"name":"echo","code":1,"args":[{"name":"data","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"array","elem":{"kind":"byte"}}},{"name":"post","code":2,"oneway":true,"args":[{"name":"data","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}},{"name":"posted","code":3,"result":{"kind":"long"}},{"name":"add","code":4,"args":[{"name":"a","direction":"in","type":{"kind":"int"}},{"name":"b","direction":"in","type":{"kind":"int"}}],"result":{"kind":"int"}},{"name":"allocations","code":5,"result":{"kind":"long"}},{"name":"freeMemory","code":6,"result":{"kind":"void"}}]}`)
+		`{"kind":"interface","name":"bench.IEcho","descriptor":"bench.IEcho","methods":[
+		{"name":"echo","code":1,"args":[
+			{"name":"data","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"array","elem":{"kind":"byte"}}},
+		{"name":"post","code":2,"oneway":true,"args":[
+			{"name":"data","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}},
+		{"name":"posted","code":3,"result":{"kind":"long"}},
+		{"name":"add","code":4,"args":[
+			{"name":"a","direction":"in","type":{"kind":"int"}},
+			{"name":"b","direction":"in","type":{"kind":"int"}}],"result":{"kind":"int"}},
+		{"name":"allocations","code":5,"result":{"kind":"long"}},
+		{"name":"freeMemory","code":6,"result":{"kind":"void"}}]}`)
 }
 
 // NewIEchoStub returns a new object that passes its calls to impl.
@@ -118,12 +138,12 @@ var infoOfIEcho = aidl.Interface{
 	Type:       IEchoProxy{},
 	Descriptor: IEchoDescriptor,
 	Methods: map[binder.Code]string{
-		1: "echo",
-		2: "post",
-		3: "posted",
-		4: "add",
-		5: "allocations",
-		6: "freeMemory",
+		codeOfIEchoEcho:        "echo",
+		codeOfIEchoPost:        "post",
+		codeOfIEchoPosted:      "posted",
+		codeOfIEchoAdd:         "add",
+		codeOfIEchoAllocations: "allocations",
+		codeOfIEchoFreeMemory:  "freeMemory",
 	},
 }
 
@@ -134,17 +154,17 @@ func (s stubOfIEcho) handle(ctx context.Context, code binder.Code, data, reply *
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIEchoEcho:
 		return s.onEcho(ctx, data, reply)
-	case 2:
+	case codeOfIEchoPost:
 		return s.onPost(ctx, data, reply)
-	case 3:
+	case codeOfIEchoPosted:
 		return s.onPosted(ctx, data, reply)
-	case 4:
+	case codeOfIEchoAdd:
 		return s.onAdd(ctx, data, reply)
-	case 5:
+	case codeOfIEchoAllocations:
 		return s.onAllocations(ctx, data, reply)
-	case 6:
+	case codeOfIEchoFreeMemory:
 		return s.onFreeMemory(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

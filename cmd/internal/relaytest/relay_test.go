@@ -248,6 +248,8 @@ func main() {
 }
 `
 
+var longLine = regexp.MustCompile(`(?m)^.{301}`)
+
 var constructors = regexp.MustCompile(`(?s)\nfunc (\w+)\(object binder.Object\).*?\nfunc (\w+)\(impl `)
 
 // buildRelay generates, vets and builds the relay in a new module, and counts its interfaces.
@@ -273,6 +275,9 @@ func buildRelay(t *testing.T, sources string, options []aidlgen.Options) (execut
 		code, err := os.ReadFile(filepath.Join(module, path))
 		if formatted, _ := format.Source(code); !bytes.Equal(formatted, code) {
 			t.Errorf("gofmt would change %s", path)
+		}
+		if long := longLine.Find(code); long != nil {
+			t.Errorf("%s has a line of over 300 characters: %s", path, long)
 		}
 		for _, names := range constructors.FindAllSubmatch(code, -1) {
 			fmt.Fprintf(&imports, "p%d %q\n", interfaces, "relay/"+filepath.Dir(path))

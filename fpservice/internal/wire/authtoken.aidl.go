@@ -66,5 +66,10 @@ func (v *AuthToken) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*AuthToken) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.AuthToken",
-		`{"kind":"parcelable","name":"android.hardware.biometrics.AuthToken","fields":[{"name":"challenge","type":{"kind":"long"}},{"name":"secureUserId","type":{"kind":"long"}},{"name":"authenticatorId","type":{"kind":"long"}},{"name":"byFingerprint","type":{"kind":"boolean"}},{"name":"ageMillis","type":{"kind":"long"}}]}`)
+		`{"kind":"parcelable","name":"android.hardware.biometrics.AuthToken","fields":[
+		{"name":"challenge","type":{"kind":"long"}},
+		{"name":"secureUserId","type":{"kind":"long"}},
+		{"name":"authenticatorId","type":{"kind":"long"}},
+		{"name":"byFingerprint","type":{"kind":"boolean"}},
+		{"name":"ageMillis","type":{"kind":"long"}}]}`)
 }

@@ -56,6 +56,8 @@ func (v *CredentialResult) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*CredentialResult) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.CredentialResult",
-		`{"kind":"parcelable","name":"android.hardware.biometrics.CredentialResult","fields":[{"name":"failure","type":{"kind":"named","name":"android.hardware.biometrics.Failure","nullable":true}},{"name":"token","type":{"kind":"array","elem":{"kind":"byte"}}}]}`,
+		`{"kind":"parcelable","name":"android.hardware.biometrics.CredentialResult","fields":[
+		{"name":"failure","type":{"kind":"named","name":"android.hardware.biometrics.Failure","nullable":true}},
+		{"name":"token","type":{"kind":"array","elem":{"kind":"byte"}}}]}`,
 		(*Failure)(nil))
 }

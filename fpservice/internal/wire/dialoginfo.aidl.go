@@ -71,6 +71,12 @@ func (v *DialogInfo) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*DialogInfo) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.DialogInfo",
-		`{"kind":"parcelable","name":"android.hardware.biometrics.DialogInfo","fields":[{"name":"prompt","type":{"kind":"named","name":"android.hardware.biometrics.PromptInfo"}},{"name":"userId","type":{"kind":"int"}},{"name":"callerUid","type":{"kind":"long"}},{"name":"callerPid","type":{"kind":"int"}},{"name":"useSensor","type":{"kind":"boolean"}},{"name":"credentialAllowed","type":{"kind":"boolean"}}]}`,
+		`{"kind":"parcelable","name":"android.hardware.biometrics.DialogInfo","fields":[
+		{"name":"prompt","type":{"kind":"named","name":"android.hardware.biometrics.PromptInfo"}},
+		{"name":"userId","type":{"kind":"int"}},
+		{"name":"callerUid","type":{"kind":"long"}},
+		{"name":"callerPid","type":{"kind":"int"}},
+		{"name":"useSensor","type":{"kind":"boolean"}},
+		{"name":"credentialAllowed","type":{"kind":"boolean"}}]}`,
 		(*PromptInfo)(nil))
 }

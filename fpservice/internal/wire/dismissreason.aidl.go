@@ -49,5 +49,12 @@ func (v DismissReason) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (DismissReason) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.DismissReason",
-		`{"kind":"enum","name":"android.hardware.biometrics.DismissReason","backing":"int","members":[{"name":"BIOMETRIC_CONFIRMED","value":1},{"name":"NEGATIVE_BUTTON","value":2},{"name":"USER_CANCEL","value":3},{"name":"BIOMETRIC_CONFIRM_NOT_REQUIRED","value":4},{"name":"ERROR","value":5},{"name":"SERVER_REQUESTED","value":6},{"name":"CREDENTIAL_CONFIRMED","value":7}]}`)
+		`{"kind":"enum","name":"android.hardware.biometrics.DismissReason","backing":"int","members":[
+		{"name":"BIOMETRIC_CONFIRMED","value":1},
+		{"name":"NEGATIVE_BUTTON","value":2},
+		{"name":"USER_CANCEL","value":3},
+		{"name":"BIOMETRIC_CONFIRM_NOT_REQUIRED","value":4},
+		{"name":"ERROR","value":5},
+		{"name":"SERVER_REQUESTED","value":6},
+		{"name":"CREDENTIAL_CONFIRMED","value":7}]}`)
 }

@@ -85,5 +85,23 @@ func (v ErrorCode) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (ErrorCode) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.ErrorCode",
-		`{"kind":"enum","name":"android.hardware.biometrics.ErrorCode","backing":"int","members":[{"name":"NONE","value":0},{"name":"HW_UNAVAILABLE","value":1},{"name":"UNABLE_TO_PROCESS","value":2},{"name":"TIMEOUT","value":3},{"name":"NO_SPACE","value":4},{"name":"CANCELED","value":5},{"name":"UNABLE_TO_REMOVE","value":6},{"name":"LOCKOUT","value":7},{"name":"LOCKOUT_PERMANENT","value":9},{"name":"USER_CANCELED","value":10},{"name":"NO_FINGERPRINTS","value":11},{"name":"HW_NOT_PRESENT","value":12},{"name":"NO_PIN","value":14},{"name":"SECURITY_UPDATE_REQUIRED","value":15},{"name":"NO_MATCH","value":100},{"name":"WRONG_PIN","value":101},{"name":"PIN_THROTTLED","value":102},{"name":"NO_SUCH_PRINT","value":103}]}`)
+		`{"kind":"enum","name":"android.hardware.biometrics.ErrorCode","backing":"int","members":[
+		{"name":"NONE","value":0},
+		{"name":"HW_UNAVAILABLE","value":1},
+		{"name":"UNABLE_TO_PROCESS","value":2},
+		{"name":"TIMEOUT","value":3},
+		{"name":"NO_SPACE","value":4},
+		{"name":"CANCELED","value":5},
+		{"name":"UNABLE_TO_REMOVE","value":6},
+		{"name":"LOCKOUT","value":7},
+		{"name":"LOCKOUT_PERMANENT","value":9},
+		{"name":"USER_CANCELED","value":10},
+		{"name":"NO_FINGERPRINTS","value":11},
+		{"name":"HW_NOT_PRESENT","value":12},
+		{"name":"NO_PIN","value":14},
+		{"name":"SECURITY_UPDATE_REQUIRED","value":15},
+		{"name":"NO_MATCH","value":100},
+		{"name":"WRONG_PIN","value":101},
+		{"name":"PIN_THROTTLED","value":102},
+		{"name":"NO_SUCH_PRINT","value":103}]}`)
 }

@@ -56,6 +56,9 @@ func (v *Failure) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*Failure) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.Failure",
-		`{"kind":"parcelable","name":"android.hardware.biometrics.Failure","fields":[{"name":"code","type":{"kind":"named","name":"android.hardware.biometrics.ErrorCode"},"default":{"text":"NONE"}},{"name":"detail","type":{"kind":"String"}},{"name":"retryAfterMillis","type":{"kind":"long"}}]}`,
+		`{"kind":"parcelable","name":"android.hardware.biometrics.Failure","fields":[
+		{"name":"code","type":{"kind":"named","name":"android.hardware.biometrics.ErrorCode"},"default":{"text":"NONE"}},
+		{"name":"detail","type":{"kind":"String"}},
+		{"name":"retryAfterMillis","type":{"kind":"long"}}]}`,
 		ErrorCode(0))
 }

@@ -54,5 +54,8 @@ func (v *Fingerprint) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*Fingerprint) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.Fingerprint",
-		`{"kind":"parcelable","name":"android.hardware.fingerprint.Fingerprint","fields":[{"name":"id","type":{"kind":"int"}},{"name":"name","type":{"kind":"String"}},{"name":"problem","type":{"kind":"String"}}]}`)
+		`{"kind":"parcelable","name":"android.hardware.fingerprint.Fingerprint","fields":[
+		{"name":"id","type":{"kind":"int"}},
+		{"name":"name","type":{"kind":"String"}},
+		{"name":"problem","type":{"kind":"String"}}]}`)
 }

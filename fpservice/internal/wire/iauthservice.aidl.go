@@ -47,6 +47,19 @@ const (
 	IAuthServiceDeviceCredential int32 = 32768
 )
 
+// The transaction codes of IAuthService.
+const (
+	codeOfIAuthServiceCanAuthenticate       binder.Code = 1
+	codeOfIAuthServiceAuthenticate          binder.Code = 2
+	codeOfIAuthServiceCancelAuthentication  binder.Code = 3
+	codeOfIAuthServiceHasEnrolledBiometrics binder.Code = 4
+	codeOfIAuthServiceGetAuthenticatorIDs   binder.Code = 5
+	codeOfIAuthServiceRegisterDialog        binder.Code = 6
+	codeOfIAuthServiceUnregisterDialog      binder.Code = 7
+	codeOfIAuthServiceAddTokenListener      binder.Code = 8
+	codeOfIAuthServiceRemoveTokenListener   binder.Code = 9
+)
+
 // IAuthServiceProxy refers to an object that implements [IAuthService], in this process or another.
 // References to one object are equal. The zero value is null.
 type IAuthServiceProxy struct{ object binder.Object }
@@ -64,7 +77,7 @@ func (x IAuthServiceProxy) CanAuthenticate(ctx context.Context, userId int32, au
 	data := binder.NewRequest(IAuthServiceDescriptor, "canAuthenticate")
 	data.WriteInt32(userId)
 	data.WriteInt32(authenticators)
-	reply, err := aidl.Call(ctx, x.object, 1, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIAuthServiceCanAuthenticate, data, 0)
 	if err != nil {
 		return 0, err
 	}
@@ -82,21 +95,21 @@ func (x IAuthServiceProxy) Authenticate(ctx context.Context, userId int32, info 
 		info.WriteParcel(data)
 	}
 	aidl.WriteObject(data, receiver)
-	return aidl.Send(ctx, x.object, 2, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIAuthServiceAuthenticate, data, 0)
 }
 
 // CancelAuthentication calls the object's cancelAuthentication.
 func (x IAuthServiceProxy) CancelAuthentication(ctx context.Context, receiver IBiometricPromptReceiverProxy) error {
 	data := binder.NewRequest(IAuthServiceDescriptor, "cancelAuthentication")
 	aidl.WriteObject(data, receiver)
-	return aidl.Send(ctx, x.object, 3, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIAuthServiceCancelAuthentication, data, 0)
 }
 
 // HasEnrolledBiometrics calls the object's hasEnrolledBiometrics.
 func (x IAuthServiceProxy) HasEnrolledBiometrics(ctx context.Context, userId int32) (bool, error) {
 	data := binder.NewRequest(IAuthServiceDescriptor, "hasEnrolledBiometrics")
 	data.WriteInt32(userId)
-	reply, err := aidl.Call(ctx, x.object, 4, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIAuthServiceHasEnrolledBiometrics, data, 0)
 	if err != nil {
 		return false, err
 	}
@@ -108,7 +121,7 @@ func (x IAuthServiceProxy) HasEnrolledBiometrics(ctx context.Context, userId int
 func (x IAuthServiceProxy) GetAuthenticatorIDs(ctx context.Context, userId int32) ([]int64, error) {
 	data := binder.NewRequest(IAuthServiceDescriptor, "getAuthenticatorIds")
 	data.WriteInt32(userId)
-	reply, err := aidl.Call(ctx, x.object, 5, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIAuthServiceGetAuthenticatorIDs, data, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -123,35 +136,64 @@ func (x IAuthServiceProxy) GetAuthenticatorIDs(ctx context.Context, userId int32
 func (x IAuthServiceProxy) RegisterDialog(ctx context.Context, dialog IBiometricDialogProxy) error {
 	data := binder.NewRequest(IAuthServiceDescriptor, "registerDialog")
 	aidl.WriteObject(data, dialog)
-	return aidl.Send(ctx, x.object, 6, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIAuthServiceRegisterDialog, data, 0)
 }
 
 // UnregisterDialog calls the object's unregisterDialog.
 func (x IAuthServiceProxy) UnregisterDialog(ctx context.Context, dialog IBiometricDialogProxy) error {
 	data := binder.NewRequest(IAuthServiceDescriptor, "unregisterDialog")
 	aidl.WriteObject(data, dialog)
-	return aidl.Send(ctx, x.object, 7, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIAuthServiceUnregisterDialog, data, 0)
 }
 
 // AddTokenListener calls the object's addTokenListener.
 func (x IAuthServiceProxy) AddTokenListener(ctx context.Context, listener IAuthTokenListenerProxy) error {
 	data := binder.NewRequest(IAuthServiceDescriptor, "addTokenListener")
 	aidl.WriteObject(data, listener)
-	return aidl.Send(ctx, x.object, 8, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIAuthServiceAddTokenListener, data, 0)
 }
 
 // RemoveTokenListener calls the object's removeTokenListener.
 func (x IAuthServiceProxy) RemoveTokenListener(ctx context.Context, listener IAuthTokenListenerProxy) error {
 	data := binder.NewRequest(IAuthServiceDescriptor, "removeTokenListener")
 	aidl.WriteObject(data, listener)
-	return aidl.Send(ctx, x.object, 9, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIAuthServiceRemoveTokenListener, data, 0)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IAuthServiceProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.IAuthService",
-		`{"kind":"interface","name":"android.hardware.biometrics.IAuthService","descriptor":"android.hardware.biometrics.IAuthService","consts":[{"name":"SERVICE_NAME","type":"String","value":{"text":"auth"}},{"name":"BIOMETRIC_STRONG","type":"int","value":{"int":15}},{"name":"BIOMETRIC_WEAK","type":"int","value":{"int":255}},{"name":"DEVICE_CREDENTIAL","type":"int","value":{"int":32768}}],"methods":[{"name":"canAuthenticate","code":1,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"authenticators","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.biometrics.ErrorCode"}},{"name":"authenticate","code":2,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"info","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.PromptInfo","nullable":true}},{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricPromptReceiver"}}],"result":{"kind":"void"}},{"name":"cancelAuthentication","code":3,"args":[{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricPromptReceiver"}}],"result":{"kind":"void"}},{"name":"hasEnrolledBiometrics","code":4,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"boolean"}},{"name":"getAuthenticatorIds","code":5,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"array","elem":{"kind":"long"}}},{"name":"registerDialog","code":6,"args":[{"name":"dialog","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricDialog"}}],"result":{"kind":"void"}},{"name":"unregisterDialog","code":7,"args":[{"name":"dialog","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricDialog"}}],"result":{"kind":"void"}},{"name":"addTokenListener","code":8,"args":[{"name":"listener","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IAuthTokenListener"}}],"result":{"kind":"void"}},{"name":"removeTokenListener","code":9,"args":[{"name":"listener","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IAuthTokenListener"}}],"result":{"kind":"void"}}]}`,
-		ErrorCode(0), (*PromptInfo)(nil), IBiometricPromptReceiverProxy{}, IBiometricDialogProxy{}, IAuthTokenListenerProxy{})
+		`{"kind":"interface","name":"android.hardware.biometrics.IAuthService","descriptor":"android.hardware.biometrics.IAuthService","consts":[
+		{"name":"SERVICE_NAME","type":"String","value":{"text":"auth"}},
+		{"name":"BIOMETRIC_STRONG","type":"int","value":{"int":15}},
+		{"name":"BIOMETRIC_WEAK","type":"int","value":{"int":255}},
+		{"name":"DEVICE_CREDENTIAL","type":"int","value":{"int":32768}}],"methods":[
+		{"name":"canAuthenticate","code":1,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"authenticators","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.biometrics.ErrorCode"}},
+		{"name":"authenticate","code":2,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"info","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.PromptInfo","nullable":true}},
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricPromptReceiver"}}],"result":{"kind":"void"}},
+		{"name":"cancelAuthentication","code":3,"args":[
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricPromptReceiver"}}],"result":{"kind":"void"}},
+		{"name":"hasEnrolledBiometrics","code":4,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"boolean"}},
+		{"name":"getAuthenticatorIds","code":5,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"array","elem":{"kind":"long"}}},
+		{"name":"registerDialog","code":6,"args":[
+			{"name":"dialog","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricDialog"}}],"result":{"kind":"void"}},
+		{"name":"unregisterDialog","code":7,"args":[
+			{"name":"dialog","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricDialog"}}],"result":{"kind":"void"}},
+		{"name":"addTokenListener","code":8,"args":[
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IAuthTokenListener"}}],"result":{"kind":"void"}},
+		{"name":"removeTokenListener","code":9,"args":[
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IAuthTokenListener"}}],"result":{"kind":"void"}}]}`,
+		ErrorCode(0),
+		(*PromptInfo)(nil),
+		IBiometricPromptReceiverProxy{},
+		IBiometricDialogProxy{},
+		IAuthTokenListenerProxy{})
 }
 
 // NewIAuthServiceStub returns a new object that passes its calls to impl.
@@ -163,15 +205,15 @@ var infoOfIAuthService = aidl.Interface{
 	Type:       IAuthServiceProxy{},
 	Descriptor: IAuthServiceDescriptor,
 	Methods: map[binder.Code]string{
-		1: "canAuthenticate",
-		2: "authenticate",
-		3: "cancelAuthentication",
-		4: "hasEnrolledBiometrics",
-		5: "getAuthenticatorIds",
-		6: "registerDialog",
-		7: "unregisterDialog",
-		8: "addTokenListener",
-		9: "removeTokenListener",
+		codeOfIAuthServiceCanAuthenticate:       "canAuthenticate",
+		codeOfIAuthServiceAuthenticate:          "authenticate",
+		codeOfIAuthServiceCancelAuthentication:  "cancelAuthentication",
+		codeOfIAuthServiceHasEnrolledBiometrics: "hasEnrolledBiometrics",
+		codeOfIAuthServiceGetAuthenticatorIDs:   "getAuthenticatorIds",
+		codeOfIAuthServiceRegisterDialog:        "registerDialog",
+		codeOfIAuthServiceUnregisterDialog:      "unregisterDialog",
+		codeOfIAuthServiceAddTokenListener:      "addTokenListener",
+		codeOfIAuthServiceRemoveTokenListener:   "removeTokenListener",
 	},
 }
 
@@ -182,23 +224,23 @@ func (s stubOfIAuthService) handle(ctx context.Context, code binder.Code, data, 
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIAuthServiceCanAuthenticate:
 		return s.onCanAuthenticate(ctx, data, reply)
-	case 2:
+	case codeOfIAuthServiceAuthenticate:
 		return s.onAuthenticate(ctx, data, reply)
-	case 3:
+	case codeOfIAuthServiceCancelAuthentication:
 		return s.onCancelAuthentication(ctx, data, reply)
-	case 4:
+	case codeOfIAuthServiceHasEnrolledBiometrics:
 		return s.onHasEnrolledBiometrics(ctx, data, reply)
-	case 5:
+	case codeOfIAuthServiceGetAuthenticatorIDs:
 		return s.onGetAuthenticatorIDs(ctx, data, reply)
-	case 6:
+	case codeOfIAuthServiceRegisterDialog:
 		return s.onRegisterDialog(ctx, data, reply)
-	case 7:
+	case codeOfIAuthServiceUnregisterDialog:
 		return s.onUnregisterDialog(ctx, data, reply)
-	case 8:
+	case codeOfIAuthServiceAddTokenListener:
 		return s.onAddTokenListener(ctx, data, reply)
-	case 9:
+	case codeOfIAuthServiceRemoveTokenListener:
 		return s.onRemoveTokenListener(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

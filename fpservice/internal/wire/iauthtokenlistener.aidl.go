@@ -20,6 +20,11 @@ type IAuthTokenListener interface {
 // IAuthTokenListenerDescriptor names IAuthTokenListener on the wire.
 const IAuthTokenListenerDescriptor = "android.hardware.biometrics.IAuthTokenListener"
 
+// The transaction codes of IAuthTokenListener.
+const (
+	codeOfIAuthTokenListenerOnAuthToken binder.Code = 1
+)
+
 // IAuthTokenListenerProxy refers to an object that implements [IAuthTokenListener], in this process or another.
 // References to one object are equal. The zero value is null.
 type IAuthTokenListenerProxy struct{ object binder.Object }
@@ -37,13 +42,16 @@ func (x IAuthTokenListenerProxy) OnAuthToken(ctx context.Context, userId int32, 
 	data := binder.NewRequest(IAuthTokenListenerDescriptor, "onAuthToken")
 	data.WriteInt32(userId)
 	data.WriteBytes(token)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIAuthTokenListenerOnAuthToken, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IAuthTokenListenerProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.IAuthTokenListener",
-		`{"kind":"interface","name":"android.hardware.biometrics.IAuthTokenListener","descriptor":"android.hardware.biometrics.IAuthTokenListener","sensitive":true,"methods":[{"name":"onAuthToken","code":1,"oneway":true,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}}]}`)
+		`{"kind":"interface","name":"android.hardware.biometrics.IAuthTokenListener","descriptor":"android.hardware.biometrics.IAuthTokenListener","sensitive":true,"methods":[
+		{"name":"onAuthToken","code":1,"oneway":true,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}}]}`)
 }
 
 // NewIAuthTokenListenerStub returns a new object that passes its calls to impl.
@@ -56,7 +64,7 @@ var infoOfIAuthTokenListener = aidl.Interface{
 	Descriptor: IAuthTokenListenerDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1: "onAuthToken",
+		codeOfIAuthTokenListenerOnAuthToken: "onAuthToken",
 	},
 }
 
@@ -67,7 +75,7 @@ func (s stubOfIAuthTokenListener) handle(ctx context.Context, code binder.Code, 
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIAuthTokenListenerOnAuthToken:
 		return s.onOnAuthToken(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

@@ -35,6 +35,18 @@ type IBiometricDialog interface {
 // IBiometricDialogDescriptor names IBiometricDialog on the wire.
 const IBiometricDialogDescriptor = "android.hardware.biometrics.IBiometricDialog"
 
+// The transaction codes of IBiometricDialog.
+const (
+	codeOfIBiometricDialogShow            binder.Code = 1
+	codeOfIBiometricDialogOnHelp          binder.Code = 2
+	codeOfIBiometricDialogOnRejected      binder.Code = 3
+	codeOfIBiometricDialogOnPaused        binder.Code = 4
+	codeOfIBiometricDialogShowCredential  binder.Code = 5
+	codeOfIBiometricDialogOnAuthenticated binder.Code = 6
+	codeOfIBiometricDialogOnError         binder.Code = 7
+	codeOfIBiometricDialogHide            binder.Code = 8
+)
+
 // IBiometricDialogProxy refers to an object that implements [IBiometricDialog], in this process or another.
 // References to one object are equal. The zero value is null.
 type IBiometricDialogProxy struct{ object binder.Object }
@@ -52,59 +64,74 @@ func (x IBiometricDialogProxy) Show(ctx context.Context, info DialogInfo, receiv
 	data := binder.NewRequest(IBiometricDialogDescriptor, "show")
 	info.WriteParcel(data)
 	aidl.WriteObject(data, receiver)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogShow, data, binder.FlagOneway)
 }
 
 // OnHelp calls the object's onHelp.
 func (x IBiometricDialogProxy) OnHelp(ctx context.Context, help int32) error {
 	data := binder.NewRequest(IBiometricDialogDescriptor, "onHelp")
 	data.WriteInt32(help)
-	return aidl.Send(ctx, x.object, 2, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogOnHelp, data, binder.FlagOneway)
 }
 
 // OnRejected calls the object's onRejected.
 func (x IBiometricDialogProxy) OnRejected(ctx context.Context) error {
 	data := binder.NewRequest(IBiometricDialogDescriptor, "onRejected")
-	return aidl.Send(ctx, x.object, 3, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogOnRejected, data, binder.FlagOneway)
 }
 
 // OnPaused calls the object's onPaused.
 func (x IBiometricDialogProxy) OnPaused(ctx context.Context) error {
 	data := binder.NewRequest(IBiometricDialogDescriptor, "onPaused")
-	return aidl.Send(ctx, x.object, 4, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogOnPaused, data, binder.FlagOneway)
 }
 
 // ShowCredential calls the object's showCredential.
 func (x IBiometricDialogProxy) ShowCredential(ctx context.Context, why Failure) error {
 	data := binder.NewRequest(IBiometricDialogDescriptor, "showCredential")
 	why.WriteParcel(data)
-	return aidl.Send(ctx, x.object, 5, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogShowCredential, data, binder.FlagOneway)
 }
 
 // OnAuthenticated calls the object's onAuthenticated.
 func (x IBiometricDialogProxy) OnAuthenticated(ctx context.Context) error {
 	data := binder.NewRequest(IBiometricDialogDescriptor, "onAuthenticated")
-	return aidl.Send(ctx, x.object, 6, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogOnAuthenticated, data, binder.FlagOneway)
 }
 
 // OnError calls the object's onError.
 func (x IBiometricDialogProxy) OnError(ctx context.Context, failure Failure) error {
 	data := binder.NewRequest(IBiometricDialogDescriptor, "onError")
 	failure.WriteParcel(data)
-	return aidl.Send(ctx, x.object, 7, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogOnError, data, binder.FlagOneway)
 }
 
 // Hide calls the object's hide.
 func (x IBiometricDialogProxy) Hide(ctx context.Context) error {
 	data := binder.NewRequest(IBiometricDialogDescriptor, "hide")
-	return aidl.Send(ctx, x.object, 8, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogHide, data, binder.FlagOneway)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IBiometricDialogProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.IBiometricDialog",
-		`{"kind":"interface","name":"android.hardware.biometrics.IBiometricDialog","descriptor":"android.hardware.biometrics.IBiometricDialog","methods":[{"name":"show","code":1,"oneway":true,"args":[{"name":"info","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.DialogInfo"}},{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricDialogReceiver"}}],"result":{"kind":"void"}},{"name":"onHelp","code":2,"oneway":true,"args":[{"name":"help","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onRejected","code":3,"oneway":true,"result":{"kind":"void"}},{"name":"onPaused","code":4,"oneway":true,"result":{"kind":"void"}},{"name":"showCredential","code":5,"oneway":true,"args":[{"name":"why","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.Failure"}}],"result":{"kind":"void"}},{"name":"onAuthenticated","code":6,"oneway":true,"result":{"kind":"void"}},{"name":"onError","code":7,"oneway":true,"args":[{"name":"failure","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.Failure"}}],"result":{"kind":"void"}},{"name":"hide","code":8,"oneway":true,"result":{"kind":"void"}}]}`,
-		(*DialogInfo)(nil), IBiometricDialogReceiverProxy{}, (*Failure)(nil))
+		`{"kind":"interface","name":"android.hardware.biometrics.IBiometricDialog","descriptor":"android.hardware.biometrics.IBiometricDialog","methods":[
+		{"name":"show","code":1,"oneway":true,"args":[
+			{"name":"info","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.DialogInfo"}},
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.IBiometricDialogReceiver"}}],"result":{"kind":"void"}},
+		{"name":"onHelp","code":2,"oneway":true,"args":[
+			{"name":"help","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onRejected","code":3,"oneway":true,"result":{"kind":"void"}},
+		{"name":"onPaused","code":4,"oneway":true,"result":{"kind":"void"}},
+		{"name":"showCredential","code":5,"oneway":true,"args":[
+			{"name":"why","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.Failure"}}],"result":{"kind":"void"}},
+		{"name":"onAuthenticated","code":6,"oneway":true,"result":{"kind":"void"}},
+		{"name":"onError","code":7,"oneway":true,"args":[
+			{"name":"failure","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.Failure"}}],"result":{"kind":"void"}},
+		{"name":"hide","code":8,"oneway":true,"result":{"kind":"void"}}]}`,
+		(*DialogInfo)(nil),
+		IBiometricDialogReceiverProxy{},
+		(*Failure)(nil))
 }
 
 // NewIBiometricDialogStub returns a new object that passes its calls to impl.
@@ -116,14 +143,14 @@ var infoOfIBiometricDialog = aidl.Interface{
 	Type:       IBiometricDialogProxy{},
 	Descriptor: IBiometricDialogDescriptor,
 	Methods: map[binder.Code]string{
-		1: "show",
-		2: "onHelp",
-		3: "onRejected",
-		4: "onPaused",
-		5: "showCredential",
-		6: "onAuthenticated",
-		7: "onError",
-		8: "hide",
+		codeOfIBiometricDialogShow:            "show",
+		codeOfIBiometricDialogOnHelp:          "onHelp",
+		codeOfIBiometricDialogOnRejected:      "onRejected",
+		codeOfIBiometricDialogOnPaused:        "onPaused",
+		codeOfIBiometricDialogShowCredential:  "showCredential",
+		codeOfIBiometricDialogOnAuthenticated: "onAuthenticated",
+		codeOfIBiometricDialogOnError:         "onError",
+		codeOfIBiometricDialogHide:            "hide",
 	},
 }
 
@@ -134,21 +161,21 @@ func (s stubOfIBiometricDialog) handle(ctx context.Context, code binder.Code, da
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIBiometricDialogShow:
 		return s.onShow(ctx, data, reply)
-	case 2:
+	case codeOfIBiometricDialogOnHelp:
 		return s.onOnHelp(ctx, data, reply)
-	case 3:
+	case codeOfIBiometricDialogOnRejected:
 		return s.onOnRejected(ctx, data, reply)
-	case 4:
+	case codeOfIBiometricDialogOnPaused:
 		return s.onOnPaused(ctx, data, reply)
-	case 5:
+	case codeOfIBiometricDialogShowCredential:
 		return s.onShowCredential(ctx, data, reply)
-	case 6:
+	case codeOfIBiometricDialogOnAuthenticated:
 		return s.onOnAuthenticated(ctx, data, reply)
-	case 7:
+	case codeOfIBiometricDialogOnError:
 		return s.onOnError(ctx, data, reply)
-	case 8:
+	case codeOfIBiometricDialogHide:
 		return s.onHide(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

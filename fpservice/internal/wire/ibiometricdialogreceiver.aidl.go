@@ -29,6 +29,15 @@ type IBiometricDialogReceiver interface {
 // IBiometricDialogReceiverDescriptor names IBiometricDialogReceiver on the wire.
 const IBiometricDialogReceiverDescriptor = "android.hardware.biometrics.IBiometricDialogReceiver"
 
+// The transaction codes of IBiometricDialogReceiver.
+const (
+	codeOfIBiometricDialogReceiverOnShown            binder.Code = 1
+	codeOfIBiometricDialogReceiverOnTryAgain         binder.Code = 2
+	codeOfIBiometricDialogReceiverOnCredentialChosen binder.Code = 3
+	codeOfIBiometricDialogReceiverCheckPin           binder.Code = 4
+	codeOfIBiometricDialogReceiverOnDismissed        binder.Code = 5
+)
+
 // IBiometricDialogReceiverProxy refers to an object that implements [IBiometricDialogReceiver], in this process or another.
 // References to one object are equal. The zero value is null.
 type IBiometricDialogReceiverProxy struct{ object binder.Object }
@@ -44,26 +53,26 @@ func (x IBiometricDialogReceiverProxy) AsBinder() binder.Object { return x.objec
 // OnShown calls the object's onShown.
 func (x IBiometricDialogReceiverProxy) OnShown(ctx context.Context) error {
 	data := binder.NewRequest(IBiometricDialogReceiverDescriptor, "onShown")
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogReceiverOnShown, data, binder.FlagClearBuf)
 }
 
 // OnTryAgain calls the object's onTryAgain.
 func (x IBiometricDialogReceiverProxy) OnTryAgain(ctx context.Context) error {
 	data := binder.NewRequest(IBiometricDialogReceiverDescriptor, "onTryAgain")
-	return aidl.Send(ctx, x.object, 2, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogReceiverOnTryAgain, data, binder.FlagClearBuf)
 }
 
 // OnCredentialChosen calls the object's onCredentialChosen.
 func (x IBiometricDialogReceiverProxy) OnCredentialChosen(ctx context.Context) error {
 	data := binder.NewRequest(IBiometricDialogReceiverDescriptor, "onCredentialChosen")
-	return aidl.Send(ctx, x.object, 3, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogReceiverOnCredentialChosen, data, binder.FlagClearBuf)
 }
 
 // CheckPin calls the object's checkPin.
 func (x IBiometricDialogReceiverProxy) CheckPin(ctx context.Context, pin []byte) (CredentialResult, error) {
 	data := binder.NewRequest(IBiometricDialogReceiverDescriptor, "checkPin")
 	data.WriteBytes(pin)
-	reply, err := aidl.Call(ctx, x.object, 4, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIBiometricDialogReceiverCheckPin, data, binder.FlagClearBuf)
 	if err != nil {
 		return CredentialResult{}, err
 	}
@@ -76,14 +85,22 @@ func (x IBiometricDialogReceiverProxy) CheckPin(ctx context.Context, pin []byte)
 func (x IBiometricDialogReceiverProxy) OnDismissed(ctx context.Context, reason DismissReason) error {
 	data := binder.NewRequest(IBiometricDialogReceiverDescriptor, "onDismissed")
 	data.WriteInt32(int32(reason))
-	return aidl.Send(ctx, x.object, 5, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIBiometricDialogReceiverOnDismissed, data, binder.FlagClearBuf)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IBiometricDialogReceiverProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.IBiometricDialogReceiver",
-		`{"kind":"interface","name":"android.hardware.biometrics.IBiometricDialogReceiver","descriptor":"android.hardware.biometrics.IBiometricDialogReceiver","sensitive":true,"methods":[{"name":"onShown","code":1,"result":{"kind":"void"}},{"name":"onTryAgain","code":2,"result":{"kind":"void"}},{"name":"onCredentialChosen","code":3,"result":{"kind":"void"}},{"name":"checkPin","code":4,"args":[{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.CredentialResult"}},{"name":"onDismissed","code":5,"args":[{"name":"reason","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.DismissReason"}}],"result":{"kind":"void"}}]}`,
-		(*CredentialResult)(nil), DismissReason(0))
+		`{"kind":"interface","name":"android.hardware.biometrics.IBiometricDialogReceiver","descriptor":"android.hardware.biometrics.IBiometricDialogReceiver","sensitive":true,"methods":[
+		{"name":"onShown","code":1,"result":{"kind":"void"}},
+		{"name":"onTryAgain","code":2,"result":{"kind":"void"}},
+		{"name":"onCredentialChosen","code":3,"result":{"kind":"void"}},
+		{"name":"checkPin","code":4,"args":[
+			{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.CredentialResult"}},
+		{"name":"onDismissed","code":5,"args":[
+			{"name":"reason","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.DismissReason"}}],"result":{"kind":"void"}}]}`,
+		(*CredentialResult)(nil),
+		DismissReason(0))
 }
 
 // NewIBiometricDialogReceiverStub returns a new object that passes its calls to impl.
@@ -96,11 +113,11 @@ var infoOfIBiometricDialogReceiver = aidl.Interface{
 	Descriptor: IBiometricDialogReceiverDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1: "onShown",
-		2: "onTryAgain",
-		3: "onCredentialChosen",
-		4: "checkPin",
-		5: "onDismissed",
+		codeOfIBiometricDialogReceiverOnShown:            "onShown",
+		codeOfIBiometricDialogReceiverOnTryAgain:         "onTryAgain",
+		codeOfIBiometricDialogReceiverOnCredentialChosen: "onCredentialChosen",
+		codeOfIBiometricDialogReceiverCheckPin:           "checkPin",
+		codeOfIBiometricDialogReceiverOnDismissed:        "onDismissed",
 	},
 }
 
@@ -111,15 +128,15 @@ func (s stubOfIBiometricDialogReceiver) handle(ctx context.Context, code binder.
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIBiometricDialogReceiverOnShown:
 		return s.onOnShown(ctx, data, reply)
-	case 2:
+	case codeOfIBiometricDialogReceiverOnTryAgain:
 		return s.onOnTryAgain(ctx, data, reply)
-	case 3:
+	case codeOfIBiometricDialogReceiverOnCredentialChosen:
 		return s.onOnCredentialChosen(ctx, data, reply)
-	case 4:
+	case codeOfIBiometricDialogReceiverCheckPin:
 		return s.onCheckPin(ctx, data, reply)
-	case 5:
+	case codeOfIBiometricDialogReceiverOnDismissed:
 		return s.onOnDismissed(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

@@ -32,6 +32,14 @@ const (
 	IBiometricPromptReceiverTypeBiometric        int32 = 2
 )
 
+// The transaction codes of IBiometricPromptReceiver.
+const (
+	codeOfIBiometricPromptReceiverOnAuthenticationFailed    binder.Code = 1
+	codeOfIBiometricPromptReceiverOnAuthenticationSucceeded binder.Code = 2
+	codeOfIBiometricPromptReceiverOnNegativeButton          binder.Code = 3
+	codeOfIBiometricPromptReceiverOnError                   binder.Code = 4
+)
+
 // IBiometricPromptReceiverProxy refers to an object that implements [IBiometricPromptReceiver], in this process or another.
 // References to one object are equal. The zero value is null.
 type IBiometricPromptReceiverProxy struct{ object binder.Object }
@@ -47,7 +55,7 @@ func (x IBiometricPromptReceiverProxy) AsBinder() binder.Object { return x.objec
 // OnAuthenticationFailed calls the object's onAuthenticationFailed.
 func (x IBiometricPromptReceiverProxy) OnAuthenticationFailed(ctx context.Context) error {
 	data := binder.NewRequest(IBiometricPromptReceiverDescriptor, "onAuthenticationFailed")
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIBiometricPromptReceiverOnAuthenticationFailed, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnAuthenticationSucceeded calls the object's onAuthenticationSucceeded.
@@ -55,26 +63,35 @@ func (x IBiometricPromptReceiverProxy) OnAuthenticationSucceeded(ctx context.Con
 	data := binder.NewRequest(IBiometricPromptReceiverDescriptor, "onAuthenticationSucceeded")
 	data.WriteInt32(typeArg)
 	data.WriteBytes(token)
-	return aidl.Send(ctx, x.object, 2, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIBiometricPromptReceiverOnAuthenticationSucceeded, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnNegativeButton calls the object's onNegativeButton.
 func (x IBiometricPromptReceiverProxy) OnNegativeButton(ctx context.Context) error {
 	data := binder.NewRequest(IBiometricPromptReceiverDescriptor, "onNegativeButton")
-	return aidl.Send(ctx, x.object, 3, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIBiometricPromptReceiverOnNegativeButton, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnError calls the object's onError.
 func (x IBiometricPromptReceiverProxy) OnError(ctx context.Context, failure Failure) error {
 	data := binder.NewRequest(IBiometricPromptReceiverDescriptor, "onError")
 	failure.WriteParcel(data)
-	return aidl.Send(ctx, x.object, 4, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIBiometricPromptReceiverOnError, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IBiometricPromptReceiverProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.IBiometricPromptReceiver",
-		`{"kind":"interface","name":"android.hardware.biometrics.IBiometricPromptReceiver","descriptor":"android.hardware.biometrics.IBiometricPromptReceiver","sensitive":true,"consts":[{"name":"TYPE_DEVICE_CREDENTIAL","type":"int","value":{"int":1}},{"name":"TYPE_BIOMETRIC","type":"int","value":{"int":2}}],"methods":[{"name":"onAuthenticationFailed","code":1,"oneway":true,"result":{"kind":"void"}},{"name":"onAuthenticationSucceeded","code":2,"oneway":true,"args":[{"name":"type","direction":"in","type":{"kind":"int"}},{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}},{"name":"onNegativeButton","code":3,"oneway":true,"result":{"kind":"void"}},{"name":"onError","code":4,"oneway":true,"args":[{"name":"failure","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.Failure"}}],"result":{"kind":"void"}}]}`,
+		`{"kind":"interface","name":"android.hardware.biometrics.IBiometricPromptReceiver","descriptor":"android.hardware.biometrics.IBiometricPromptReceiver","sensitive":true,"consts":[
+		{"name":"TYPE_DEVICE_CREDENTIAL","type":"int","value":{"int":1}},
+		{"name":"TYPE_BIOMETRIC","type":"int","value":{"int":2}}],"methods":[
+		{"name":"onAuthenticationFailed","code":1,"oneway":true,"result":{"kind":"void"}},
+		{"name":"onAuthenticationSucceeded","code":2,"oneway":true,"args":[
+			{"name":"type","direction":"in","type":{"kind":"int"}},
+			{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}},
+		{"name":"onNegativeButton","code":3,"oneway":true,"result":{"kind":"void"}},
+		{"name":"onError","code":4,"oneway":true,"args":[
+			{"name":"failure","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.Failure"}}],"result":{"kind":"void"}}]}`,
 		(*Failure)(nil))
 }
 
@@ -88,10 +105,10 @@ var infoOfIBiometricPromptReceiver = aidl.Interface{
 	Descriptor: IBiometricPromptReceiverDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1: "onAuthenticationFailed",
-		2: "onAuthenticationSucceeded",
-		3: "onNegativeButton",
-		4: "onError",
+		codeOfIBiometricPromptReceiverOnAuthenticationFailed:    "onAuthenticationFailed",
+		codeOfIBiometricPromptReceiverOnAuthenticationSucceeded: "onAuthenticationSucceeded",
+		codeOfIBiometricPromptReceiverOnNegativeButton:          "onNegativeButton",
+		codeOfIBiometricPromptReceiverOnError:                   "onError",
 	},
 }
 
@@ -102,13 +119,13 @@ func (s stubOfIBiometricPromptReceiver) handle(ctx context.Context, code binder.
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIBiometricPromptReceiverOnAuthenticationFailed:
 		return s.onOnAuthenticationFailed(ctx, data, reply)
-	case 2:
+	case codeOfIBiometricPromptReceiverOnAuthenticationSucceeded:
 		return s.onOnAuthenticationSucceeded(ctx, data, reply)
-	case 3:
+	case codeOfIBiometricPromptReceiverOnNegativeButton:
 		return s.onOnNegativeButton(ctx, data, reply)
-	case 4:
+	case codeOfIBiometricPromptReceiverOnError:
 		return s.onOnError(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

@@ -33,6 +33,14 @@ const (
 	ICredentialServiceServiceName string = "credential"
 )
 
+// The transaction codes of ICredentialService.
+const (
+	codeOfICredentialServiceHasPin      binder.Code = 1
+	codeOfICredentialServiceSetPin      binder.Code = 2
+	codeOfICredentialServiceVerifyPin   binder.Code = 3
+	codeOfICredentialServiceVerifyToken binder.Code = 4
+)
+
 // ICredentialServiceProxy refers to an object that implements [ICredentialService], in this process or another.
 // References to one object are equal. The zero value is null.
 type ICredentialServiceProxy struct{ object binder.Object }
@@ -49,7 +57,7 @@ func (x ICredentialServiceProxy) AsBinder() binder.Object { return x.object }
 func (x ICredentialServiceProxy) HasPin(ctx context.Context, userId int32) (bool, error) {
 	data := binder.NewRequest(ICredentialServiceDescriptor, "hasPin")
 	data.WriteInt32(userId)
-	reply, err := aidl.Call(ctx, x.object, 1, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfICredentialServiceHasPin, data, binder.FlagClearBuf)
 	if err != nil {
 		return false, err
 	}
@@ -63,7 +71,7 @@ func (x ICredentialServiceProxy) SetPin(ctx context.Context, userId int32, curre
 	data.WriteInt32(userId)
 	data.WriteBytes(currentPin)
 	data.WriteBytes(newPin)
-	reply, err := aidl.Call(ctx, x.object, 2, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfICredentialServiceSetPin, data, binder.FlagClearBuf)
 	if err != nil {
 		return CredentialResult{}, err
 	}
@@ -78,7 +86,7 @@ func (x ICredentialServiceProxy) VerifyPin(ctx context.Context, userId int32, ch
 	data.WriteInt32(userId)
 	data.WriteInt64(challenge)
 	data.WriteBytes(pin)
-	reply, err := aidl.Call(ctx, x.object, 3, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfICredentialServiceVerifyPin, data, binder.FlagClearBuf)
 	if err != nil {
 		return CredentialResult{}, err
 	}
@@ -92,7 +100,7 @@ func (x ICredentialServiceProxy) VerifyToken(ctx context.Context, userId int32, 
 	data := binder.NewRequest(ICredentialServiceDescriptor, "verifyToken")
 	data.WriteInt32(userId)
 	data.WriteBytes(token)
-	reply, err := aidl.Call(ctx, x.object, 4, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfICredentialServiceVerifyToken, data, binder.FlagClearBuf)
 	if err != nil {
 		return nil, err
 	}
@@ -107,8 +115,23 @@ func (x ICredentialServiceProxy) VerifyToken(ctx context.Context, userId int32, 
 // DescribeAIDL implements [aidl.Described].
 func (ICredentialServiceProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.ICredentialService",
-		`{"kind":"interface","name":"android.hardware.biometrics.ICredentialService","descriptor":"android.hardware.biometrics.ICredentialService","sensitive":true,"consts":[{"name":"SERVICE_NAME","type":"String","value":{"text":"credential"}}],"methods":[{"name":"hasPin","code":1,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"boolean"}},{"name":"setPin","code":2,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"currentPin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},{"name":"newPin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.CredentialResult"}},{"name":"verifyPin","code":3,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"challenge","direction":"in","type":{"kind":"long"}},{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.CredentialResult"}},{"name":"verifyToken","code":4,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.AuthToken","nullable":true}}]}`,
-		(*CredentialResult)(nil), (*AuthToken)(nil))
+		`{"kind":"interface","name":"android.hardware.biometrics.ICredentialService","descriptor":"android.hardware.biometrics.ICredentialService","sensitive":true,"consts":[
+		{"name":"SERVICE_NAME","type":"String","value":{"text":"credential"}}],"methods":[
+		{"name":"hasPin","code":1,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"boolean"}},
+		{"name":"setPin","code":2,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"currentPin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},
+			{"name":"newPin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.CredentialResult"}},
+		{"name":"verifyPin","code":3,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"challenge","direction":"in","type":{"kind":"long"}},
+			{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.CredentialResult"}},
+		{"name":"verifyToken","code":4,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.AuthToken","nullable":true}}]}`,
+		(*CredentialResult)(nil),
+		(*AuthToken)(nil))
 }
 
 // NewICredentialServiceStub returns a new object that passes its calls to impl.
@@ -121,10 +144,10 @@ var infoOfICredentialService = aidl.Interface{
 	Descriptor: ICredentialServiceDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1: "hasPin",
-		2: "setPin",
-		3: "verifyPin",
-		4: "verifyToken",
+		codeOfICredentialServiceHasPin:      "hasPin",
+		codeOfICredentialServiceSetPin:      "setPin",
+		codeOfICredentialServiceVerifyPin:   "verifyPin",
+		codeOfICredentialServiceVerifyToken: "verifyToken",
 	},
 }
 
@@ -135,13 +158,13 @@ func (s stubOfICredentialService) handle(ctx context.Context, code binder.Code, 
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfICredentialServiceHasPin:
 		return s.onHasPin(ctx, data, reply)
-	case 2:
+	case codeOfICredentialServiceSetPin:
 		return s.onSetPin(ctx, data, reply)
-	case 3:
+	case codeOfICredentialServiceVerifyPin:
 		return s.onVerifyPin(ctx, data, reply)
-	case 4:
+	case codeOfICredentialServiceVerifyToken:
 		return s.onVerifyToken(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

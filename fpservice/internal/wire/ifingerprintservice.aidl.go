@@ -69,6 +69,34 @@ const (
 	IFingerprintServiceServiceName string = "fingerprint"
 )
 
+// The transaction codes of IFingerprintService.
+const (
+	codeOfIFingerprintServiceGetStatus                  binder.Code = 1
+	codeOfIFingerprintServiceIsHardwareDetected         binder.Code = 2
+	codeOfIFingerprintServiceHasEnrolledFingerprints    binder.Code = 3
+	codeOfIFingerprintServiceGetEnrolledFingerprints    binder.Code = 4
+	codeOfIFingerprintServiceGetAuthenticatorID         binder.Code = 5
+	codeOfIFingerprintServiceAuthenticate               binder.Code = 6
+	codeOfIFingerprintServiceCancelAuthentication       binder.Code = 7
+	codeOfIFingerprintServiceDetectFingerprint          binder.Code = 8
+	codeOfIFingerprintServiceCancelDetection            binder.Code = 9
+	codeOfIFingerprintServiceGenerateChallenge          binder.Code = 10
+	codeOfIFingerprintServiceRevokeChallenge            binder.Code = 11
+	codeOfIFingerprintServiceEnroll                     binder.Code = 12
+	codeOfIFingerprintServiceEnrollWithPin              binder.Code = 13
+	codeOfIFingerprintServiceCancelEnrollment           binder.Code = 14
+	codeOfIFingerprintServiceRemove                     binder.Code = 15
+	codeOfIFingerprintServiceRemoveAll                  binder.Code = 16
+	codeOfIFingerprintServiceRename                     binder.Code = 17
+	codeOfIFingerprintServiceGetLockout                 binder.Code = 18
+	codeOfIFingerprintServiceResetLockout               binder.Code = 19
+	codeOfIFingerprintServiceSwitchUser                 binder.Code = 20
+	codeOfIFingerprintServiceAddSensorListener          binder.Code = 21
+	codeOfIFingerprintServiceRemoveSensorListener       binder.Code = 22
+	codeOfIFingerprintServiceAddLockoutResetCallback    binder.Code = 23
+	codeOfIFingerprintServiceRemoveLockoutResetCallback binder.Code = 24
+)
+
 // IFingerprintServiceProxy refers to an object that implements [IFingerprintService], in this process or another.
 // References to one object are equal. The zero value is null.
 type IFingerprintServiceProxy struct{ object binder.Object }
@@ -84,7 +112,7 @@ func (x IFingerprintServiceProxy) AsBinder() binder.Object { return x.object }
 // GetStatus calls the object's getStatus.
 func (x IFingerprintServiceProxy) GetStatus(ctx context.Context) (StackStatus, error) {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "getStatus")
-	reply, err := aidl.Call(ctx, x.object, 1, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceGetStatus, data, binder.FlagClearBuf)
 	if err != nil {
 		return StackStatus{}, err
 	}
@@ -96,7 +124,7 @@ func (x IFingerprintServiceProxy) GetStatus(ctx context.Context) (StackStatus, e
 // IsHardwareDetected calls the object's isHardwareDetected.
 func (x IFingerprintServiceProxy) IsHardwareDetected(ctx context.Context) (bool, error) {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "isHardwareDetected")
-	reply, err := aidl.Call(ctx, x.object, 2, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceIsHardwareDetected, data, binder.FlagClearBuf)
 	if err != nil {
 		return false, err
 	}
@@ -108,7 +136,7 @@ func (x IFingerprintServiceProxy) IsHardwareDetected(ctx context.Context) (bool,
 func (x IFingerprintServiceProxy) HasEnrolledFingerprints(ctx context.Context, userId int32) (bool, error) {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "hasEnrolledFingerprints")
 	data.WriteInt32(userId)
-	reply, err := aidl.Call(ctx, x.object, 3, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceHasEnrolledFingerprints, data, binder.FlagClearBuf)
 	if err != nil {
 		return false, err
 	}
@@ -120,7 +148,7 @@ func (x IFingerprintServiceProxy) HasEnrolledFingerprints(ctx context.Context, u
 func (x IFingerprintServiceProxy) GetEnrolledFingerprints(ctx context.Context, userId int32) ([]Fingerprint, error) {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "getEnrolledFingerprints")
 	data.WriteInt32(userId)
-	reply, err := aidl.Call(ctx, x.object, 4, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceGetEnrolledFingerprints, data, binder.FlagClearBuf)
 	if err != nil {
 		return nil, err
 	}
@@ -135,7 +163,7 @@ func (x IFingerprintServiceProxy) GetEnrolledFingerprints(ctx context.Context, u
 func (x IFingerprintServiceProxy) GetAuthenticatorID(ctx context.Context, userId int32) (int64, error) {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "getAuthenticatorId")
 	data.WriteInt32(userId)
-	reply, err := aidl.Call(ctx, x.object, 5, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceGetAuthenticatorID, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -150,7 +178,7 @@ func (x IFingerprintServiceProxy) Authenticate(ctx context.Context, userId int32
 	data.WriteInt64(operationId)
 	data.WriteInt32(maxAttempts)
 	aidl.WriteObject(data, receiver)
-	reply, err := aidl.Call(ctx, x.object, 6, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceAuthenticate, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -163,7 +191,7 @@ func (x IFingerprintServiceProxy) CancelAuthentication(ctx context.Context, rece
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "cancelAuthentication")
 	aidl.WriteObject(data, receiver)
 	data.WriteInt64(requestId)
-	return aidl.Send(ctx, x.object, 7, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceCancelAuthentication, data, binder.FlagClearBuf)
 }
 
 // DetectFingerprint calls the object's detectFingerprint.
@@ -171,7 +199,7 @@ func (x IFingerprintServiceProxy) DetectFingerprint(ctx context.Context, userId 
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "detectFingerprint")
 	data.WriteInt32(userId)
 	aidl.WriteObject(data, receiver)
-	reply, err := aidl.Call(ctx, x.object, 8, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceDetectFingerprint, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -184,21 +212,21 @@ func (x IFingerprintServiceProxy) CancelDetection(ctx context.Context, receiver 
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "cancelDetection")
 	aidl.WriteObject(data, receiver)
 	data.WriteInt64(requestId)
-	return aidl.Send(ctx, x.object, 9, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceCancelDetection, data, binder.FlagClearBuf)
 }
 
 // GenerateChallenge calls the object's generateChallenge.
 func (x IFingerprintServiceProxy) GenerateChallenge(ctx context.Context, receiver IFingerprintServiceReceiverProxy) error {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "generateChallenge")
 	aidl.WriteObject(data, receiver)
-	return aidl.Send(ctx, x.object, 10, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceGenerateChallenge, data, binder.FlagClearBuf)
 }
 
 // RevokeChallenge calls the object's revokeChallenge.
 func (x IFingerprintServiceProxy) RevokeChallenge(ctx context.Context, challenge int64) error {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "revokeChallenge")
 	data.WriteInt64(challenge)
-	return aidl.Send(ctx, x.object, 11, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceRevokeChallenge, data, binder.FlagClearBuf)
 }
 
 // Enroll calls the object's enroll.
@@ -207,7 +235,7 @@ func (x IFingerprintServiceProxy) Enroll(ctx context.Context, userId int32, toke
 	data.WriteInt32(userId)
 	data.WriteBytes(token)
 	aidl.WriteObject(data, receiver)
-	reply, err := aidl.Call(ctx, x.object, 12, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceEnroll, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -221,7 +249,7 @@ func (x IFingerprintServiceProxy) EnrollWithPin(ctx context.Context, userId int3
 	data.WriteInt32(userId)
 	data.WriteBytes(pin)
 	aidl.WriteObject(data, receiver)
-	reply, err := aidl.Call(ctx, x.object, 13, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceEnrollWithPin, data, binder.FlagClearBuf)
 	if err != nil {
 		return 0, err
 	}
@@ -234,7 +262,7 @@ func (x IFingerprintServiceProxy) CancelEnrollment(ctx context.Context, receiver
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "cancelEnrollment")
 	aidl.WriteObject(data, receiver)
 	data.WriteInt64(requestId)
-	return aidl.Send(ctx, x.object, 14, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceCancelEnrollment, data, binder.FlagClearBuf)
 }
 
 // Remove calls the object's remove.
@@ -243,7 +271,7 @@ func (x IFingerprintServiceProxy) Remove(ctx context.Context, userId int32, fing
 	data.WriteInt32(userId)
 	data.WriteInt32(fingerId)
 	aidl.WriteObject(data, receiver)
-	return aidl.Send(ctx, x.object, 15, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceRemove, data, binder.FlagClearBuf)
 }
 
 // RemoveAll calls the object's removeAll.
@@ -251,7 +279,7 @@ func (x IFingerprintServiceProxy) RemoveAll(ctx context.Context, userId int32, r
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "removeAll")
 	data.WriteInt32(userId)
 	aidl.WriteObject(data, receiver)
-	return aidl.Send(ctx, x.object, 16, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceRemoveAll, data, binder.FlagClearBuf)
 }
 
 // Rename calls the object's rename.
@@ -260,14 +288,14 @@ func (x IFingerprintServiceProxy) Rename(ctx context.Context, userId int32, fing
 	data.WriteInt32(userId)
 	data.WriteInt32(fingerId)
 	data.WriteString(name)
-	return aidl.Send(ctx, x.object, 17, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceRename, data, binder.FlagClearBuf)
 }
 
 // GetLockout calls the object's getLockout.
 func (x IFingerprintServiceProxy) GetLockout(ctx context.Context, userId int32) (LockoutState, error) {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "getLockout")
 	data.WriteInt32(userId)
-	reply, err := aidl.Call(ctx, x.object, 18, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceGetLockout, data, binder.FlagClearBuf)
 	if err != nil {
 		return LockoutState{}, err
 	}
@@ -281,7 +309,7 @@ func (x IFingerprintServiceProxy) ResetLockout(ctx context.Context, userId int32
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "resetLockout")
 	data.WriteInt32(userId)
 	data.WriteBytes(pin)
-	reply, err := aidl.Call(ctx, x.object, 19, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceResetLockout, data, binder.FlagClearBuf)
 	if err != nil {
 		return CredentialResult{}, err
 	}
@@ -294,42 +322,112 @@ func (x IFingerprintServiceProxy) ResetLockout(ctx context.Context, userId int32
 func (x IFingerprintServiceProxy) SwitchUser(ctx context.Context, userId int32) error {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "switchUser")
 	data.WriteInt32(userId)
-	return aidl.Send(ctx, x.object, 20, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceSwitchUser, data, binder.FlagClearBuf)
 }
 
 // AddSensorListener calls the object's addSensorListener.
 func (x IFingerprintServiceProxy) AddSensorListener(ctx context.Context, listener ISensorListenerProxy) error {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "addSensorListener")
 	aidl.WriteObject(data, listener)
-	return aidl.Send(ctx, x.object, 21, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceAddSensorListener, data, binder.FlagClearBuf)
 }
 
 // RemoveSensorListener calls the object's removeSensorListener.
 func (x IFingerprintServiceProxy) RemoveSensorListener(ctx context.Context, listener ISensorListenerProxy) error {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "removeSensorListener")
 	aidl.WriteObject(data, listener)
-	return aidl.Send(ctx, x.object, 22, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceRemoveSensorListener, data, binder.FlagClearBuf)
 }
 
 // AddLockoutResetCallback calls the object's addLockoutResetCallback.
 func (x IFingerprintServiceProxy) AddLockoutResetCallback(ctx context.Context, callback ILockoutResetCallbackProxy) error {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "addLockoutResetCallback")
 	aidl.WriteObject(data, callback)
-	return aidl.Send(ctx, x.object, 23, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceAddLockoutResetCallback, data, binder.FlagClearBuf)
 }
 
 // RemoveLockoutResetCallback calls the object's removeLockoutResetCallback.
 func (x IFingerprintServiceProxy) RemoveLockoutResetCallback(ctx context.Context, callback ILockoutResetCallbackProxy) error {
 	data := binder.NewRequest(IFingerprintServiceDescriptor, "removeLockoutResetCallback")
 	aidl.WriteObject(data, callback)
-	return aidl.Send(ctx, x.object, 24, data, binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceRemoveLockoutResetCallback, data, binder.FlagClearBuf)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IFingerprintServiceProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.IFingerprintService",
-		`{"kind":"interface","name":"android.hardware.fingerprint.IFingerprintService","descriptor":"android.hardware.fingerprint.IFingerprintService","sensitive":true,"consts":[{"name":"SERVICE_NAME","type":"String","value":{"text":"fingerprint"}}],"methods":[{"name":"getStatus","code":1,"result":{"kind":"named","name":"android.hardware.fingerprint.StackStatus"}},{"name":"isHardwareDetected","code":2,"result":{"kind":"boolean"}},{"name":"hasEnrolledFingerprints","code":3,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"boolean"}},{"name":"getEnrolledFingerprints","code":4,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"array","elem":{"kind":"named","name":"android.hardware.fingerprint.Fingerprint"}}},{"name":"getAuthenticatorId","code":5,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"long"}},{"name":"authenticate","code":6,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"operationId","direction":"in","type":{"kind":"long"}},{"name":"maxAttempts","direction":"in","type":{"kind":"int"}},{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"long"}},{"name":"cancelAuthentication","code":7,"args":[{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}},{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},{"name":"detectFingerprint","code":8,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"long"}},{"name":"cancelDetection","code":9,"args":[{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}},{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},{"name":"generateChallenge","code":10,"args":[{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"void"}},{"name":"revokeChallenge","code":11,"args":[{"name":"challenge","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},{"name":"enroll","code":12,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"long"}},{"name":"enrollWithPin","code":13,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"long"}},{"name":"cancelEnrollment","code":14,"args":[{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}},{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},{"name":"remove","code":15,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"fingerId","direction":"in","type":{"kind":"int"}},{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"void"}},{"name":"removeAll","code":16,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"void"}},{"name":"rename","code":17,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"fingerId","direction":"in","type":{"kind":"int"}},{"name":"name","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},{"name":"getLockout","code":18,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.LockoutState"}},{"name":"resetLockout","code":19,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}},{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.CredentialResult"}},{"name":"switchUser","code":20,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"addSensorListener","code":21,"args":[{"name":"listener","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ISensorListener"}}],"result":{"kind":"void"}},{"name":"removeSensorListener","code":22,"args":[{"name":"listener","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ISensorListener"}}],"result":{"kind":"void"}},{"name":"addLockoutResetCallback","code":23,"args":[{"name":"callback","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ILockoutResetCallback"}}],"result":{"kind":"void"}},{"name":"removeLockoutResetCallback","code":24,"args":[{"name":"callback","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ILockoutResetCallback"}}],"result":{"kind":"void"}}]}`,
-		(*StackStatus)(nil), (*Fingerprint)(nil), IFingerprintServiceReceiverProxy{}, (*LockoutState)(nil), (*CredentialResult)(nil), ISensorListenerProxy{}, ILockoutResetCallbackProxy{})
+		`{"kind":"interface","name":"android.hardware.fingerprint.IFingerprintService","descriptor":"android.hardware.fingerprint.IFingerprintService","sensitive":true,"consts":[
+		{"name":"SERVICE_NAME","type":"String","value":{"text":"fingerprint"}}],"methods":[
+		{"name":"getStatus","code":1,"result":{"kind":"named","name":"android.hardware.fingerprint.StackStatus"}},
+		{"name":"isHardwareDetected","code":2,"result":{"kind":"boolean"}},
+		{"name":"hasEnrolledFingerprints","code":3,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"boolean"}},
+		{"name":"getEnrolledFingerprints","code":4,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"array","elem":{"kind":"named","name":"android.hardware.fingerprint.Fingerprint"}}},
+		{"name":"getAuthenticatorId","code":5,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"long"}},
+		{"name":"authenticate","code":6,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"operationId","direction":"in","type":{"kind":"long"}},
+			{"name":"maxAttempts","direction":"in","type":{"kind":"int"}},
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"long"}},
+		{"name":"cancelAuthentication","code":7,"args":[
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}},
+			{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},
+		{"name":"detectFingerprint","code":8,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"long"}},
+		{"name":"cancelDetection","code":9,"args":[
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}},
+			{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},
+		{"name":"generateChallenge","code":10,"args":[
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"void"}},
+		{"name":"revokeChallenge","code":11,"args":[
+			{"name":"challenge","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},
+		{"name":"enroll","code":12,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"long"}},
+		{"name":"enrollWithPin","code":13,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"long"}},
+		{"name":"cancelEnrollment","code":14,"args":[
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}},
+			{"name":"requestId","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},
+		{"name":"remove","code":15,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"fingerId","direction":"in","type":{"kind":"int"}},
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"void"}},
+		{"name":"removeAll","code":16,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"void"}},
+		{"name":"rename","code":17,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"fingerId","direction":"in","type":{"kind":"int"}},
+			{"name":"name","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},
+		{"name":"getLockout","code":18,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"android.hardware.fingerprint.LockoutState"}},
+		{"name":"resetLockout","code":19,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"pin","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"named","name":"android.hardware.biometrics.CredentialResult"}},
+		{"name":"switchUser","code":20,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"addSensorListener","code":21,"args":[
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ISensorListener"}}],"result":{"kind":"void"}},
+		{"name":"removeSensorListener","code":22,"args":[
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ISensorListener"}}],"result":{"kind":"void"}},
+		{"name":"addLockoutResetCallback","code":23,"args":[
+			{"name":"callback","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ILockoutResetCallback"}}],"result":{"kind":"void"}},
+		{"name":"removeLockoutResetCallback","code":24,"args":[
+			{"name":"callback","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ILockoutResetCallback"}}],"result":{"kind":"void"}}]}`,
+		(*StackStatus)(nil),
+		(*Fingerprint)(nil),
+		IFingerprintServiceReceiverProxy{},
+		(*LockoutState)(nil),
+		(*CredentialResult)(nil),
+		ISensorListenerProxy{},
+		ILockoutResetCallbackProxy{})
 }
 
 // NewIFingerprintServiceStub returns a new object that passes its calls to impl.
@@ -342,30 +440,30 @@ var infoOfIFingerprintService = aidl.Interface{
 	Descriptor: IFingerprintServiceDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1:  "getStatus",
-		2:  "isHardwareDetected",
-		3:  "hasEnrolledFingerprints",
-		4:  "getEnrolledFingerprints",
-		5:  "getAuthenticatorId",
-		6:  "authenticate",
-		7:  "cancelAuthentication",
-		8:  "detectFingerprint",
-		9:  "cancelDetection",
-		10: "generateChallenge",
-		11: "revokeChallenge",
-		12: "enroll",
-		13: "enrollWithPin",
-		14: "cancelEnrollment",
-		15: "remove",
-		16: "removeAll",
-		17: "rename",
-		18: "getLockout",
-		19: "resetLockout",
-		20: "switchUser",
-		21: "addSensorListener",
-		22: "removeSensorListener",
-		23: "addLockoutResetCallback",
-		24: "removeLockoutResetCallback",
+		codeOfIFingerprintServiceGetStatus:                  "getStatus",
+		codeOfIFingerprintServiceIsHardwareDetected:         "isHardwareDetected",
+		codeOfIFingerprintServiceHasEnrolledFingerprints:    "hasEnrolledFingerprints",
+		codeOfIFingerprintServiceGetEnrolledFingerprints:    "getEnrolledFingerprints",
+		codeOfIFingerprintServiceGetAuthenticatorID:         "getAuthenticatorId",
+		codeOfIFingerprintServiceAuthenticate:               "authenticate",
+		codeOfIFingerprintServiceCancelAuthentication:       "cancelAuthentication",
+		codeOfIFingerprintServiceDetectFingerprint:          "detectFingerprint",
+		codeOfIFingerprintServiceCancelDetection:            "cancelDetection",
+		codeOfIFingerprintServiceGenerateChallenge:          "generateChallenge",
+		codeOfIFingerprintServiceRevokeChallenge:            "revokeChallenge",
+		codeOfIFingerprintServiceEnroll:                     "enroll",
+		codeOfIFingerprintServiceEnrollWithPin:              "enrollWithPin",
+		codeOfIFingerprintServiceCancelEnrollment:           "cancelEnrollment",
+		codeOfIFingerprintServiceRemove:                     "remove",
+		codeOfIFingerprintServiceRemoveAll:                  "removeAll",
+		codeOfIFingerprintServiceRename:                     "rename",
+		codeOfIFingerprintServiceGetLockout:                 "getLockout",
+		codeOfIFingerprintServiceResetLockout:               "resetLockout",
+		codeOfIFingerprintServiceSwitchUser:                 "switchUser",
+		codeOfIFingerprintServiceAddSensorListener:          "addSensorListener",
+		codeOfIFingerprintServiceRemoveSensorListener:       "removeSensorListener",
+		codeOfIFingerprintServiceAddLockoutResetCallback:    "addLockoutResetCallback",
+		codeOfIFingerprintServiceRemoveLockoutResetCallback: "removeLockoutResetCallback",
 	},
 }
 
@@ -376,53 +474,53 @@ func (s stubOfIFingerprintService) handle(ctx context.Context, code binder.Code,
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIFingerprintServiceGetStatus:
 		return s.onGetStatus(ctx, data, reply)
-	case 2:
+	case codeOfIFingerprintServiceIsHardwareDetected:
 		return s.onIsHardwareDetected(ctx, data, reply)
-	case 3:
+	case codeOfIFingerprintServiceHasEnrolledFingerprints:
 		return s.onHasEnrolledFingerprints(ctx, data, reply)
-	case 4:
+	case codeOfIFingerprintServiceGetEnrolledFingerprints:
 		return s.onGetEnrolledFingerprints(ctx, data, reply)
-	case 5:
+	case codeOfIFingerprintServiceGetAuthenticatorID:
 		return s.onGetAuthenticatorID(ctx, data, reply)
-	case 6:
+	case codeOfIFingerprintServiceAuthenticate:
 		return s.onAuthenticate(ctx, data, reply)
-	case 7:
+	case codeOfIFingerprintServiceCancelAuthentication:
 		return s.onCancelAuthentication(ctx, data, reply)
-	case 8:
+	case codeOfIFingerprintServiceDetectFingerprint:
 		return s.onDetectFingerprint(ctx, data, reply)
-	case 9:
+	case codeOfIFingerprintServiceCancelDetection:
 		return s.onCancelDetection(ctx, data, reply)
-	case 10:
+	case codeOfIFingerprintServiceGenerateChallenge:
 		return s.onGenerateChallenge(ctx, data, reply)
-	case 11:
+	case codeOfIFingerprintServiceRevokeChallenge:
 		return s.onRevokeChallenge(ctx, data, reply)
-	case 12:
+	case codeOfIFingerprintServiceEnroll:
 		return s.onEnroll(ctx, data, reply)
-	case 13:
+	case codeOfIFingerprintServiceEnrollWithPin:
 		return s.onEnrollWithPin(ctx, data, reply)
-	case 14:
+	case codeOfIFingerprintServiceCancelEnrollment:
 		return s.onCancelEnrollment(ctx, data, reply)
-	case 15:
+	case codeOfIFingerprintServiceRemove:
 		return s.onRemove(ctx, data, reply)
-	case 16:
+	case codeOfIFingerprintServiceRemoveAll:
 		return s.onRemoveAll(ctx, data, reply)
-	case 17:
+	case codeOfIFingerprintServiceRename:
 		return s.onRename(ctx, data, reply)
-	case 18:
+	case codeOfIFingerprintServiceGetLockout:
 		return s.onGetLockout(ctx, data, reply)
-	case 19:
+	case codeOfIFingerprintServiceResetLockout:
 		return s.onResetLockout(ctx, data, reply)
-	case 20:
+	case codeOfIFingerprintServiceSwitchUser:
 		return s.onSwitchUser(ctx, data, reply)
-	case 21:
+	case codeOfIFingerprintServiceAddSensorListener:
 		return s.onAddSensorListener(ctx, data, reply)
-	case 22:
+	case codeOfIFingerprintServiceRemoveSensorListener:
 		return s.onRemoveSensorListener(ctx, data, reply)
-	case 23:
+	case codeOfIFingerprintServiceAddLockoutResetCallback:
 		return s.onAddLockoutResetCallback(ctx, data, reply)
-	case 24:
+	case codeOfIFingerprintServiceRemoveLockoutResetCallback:
 		return s.onRemoveLockoutResetCallback(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

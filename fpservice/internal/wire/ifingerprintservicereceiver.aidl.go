@@ -41,6 +41,20 @@ type IFingerprintServiceReceiver interface {
 // IFingerprintServiceReceiverDescriptor names IFingerprintServiceReceiver on the wire.
 const IFingerprintServiceReceiverDescriptor = "android.hardware.fingerprint.IFingerprintServiceReceiver"
 
+// The transaction codes of IFingerprintServiceReceiver.
+const (
+	codeOfIFingerprintServiceReceiverOnListening               binder.Code = 1
+	codeOfIFingerprintServiceReceiverOnAcquired                binder.Code = 2
+	codeOfIFingerprintServiceReceiverOnEnrollProgress          binder.Code = 3
+	codeOfIFingerprintServiceReceiverOnAuthenticationFailed    binder.Code = 4
+	codeOfIFingerprintServiceReceiverOnEnrolled                binder.Code = 5
+	codeOfIFingerprintServiceReceiverOnAuthenticationSucceeded binder.Code = 6
+	codeOfIFingerprintServiceReceiverOnFingerprintDetected     binder.Code = 7
+	codeOfIFingerprintServiceReceiverOnRemoved                 binder.Code = 8
+	codeOfIFingerprintServiceReceiverOnChallengeGenerated      binder.Code = 9
+	codeOfIFingerprintServiceReceiverOnError                   binder.Code = 10
+)
+
 // IFingerprintServiceReceiverProxy refers to an object that implements [IFingerprintServiceReceiver], in this process or another.
 // References to one object are equal. The zero value is null.
 type IFingerprintServiceReceiverProxy struct{ object binder.Object }
@@ -57,34 +71,34 @@ func (x IFingerprintServiceReceiverProxy) AsBinder() binder.Object { return x.ob
 func (x IFingerprintServiceReceiverProxy) OnListening(ctx context.Context, touches int32) error {
 	data := binder.NewRequest(IFingerprintServiceReceiverDescriptor, "onListening")
 	data.WriteInt32(touches)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnListening, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnAcquired calls the object's onAcquired.
 func (x IFingerprintServiceReceiverProxy) OnAcquired(ctx context.Context, help int32) error {
 	data := binder.NewRequest(IFingerprintServiceReceiverDescriptor, "onAcquired")
 	data.WriteInt32(help)
-	return aidl.Send(ctx, x.object, 2, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnAcquired, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnEnrollProgress calls the object's onEnrollProgress.
 func (x IFingerprintServiceReceiverProxy) OnEnrollProgress(ctx context.Context, remaining int32) error {
 	data := binder.NewRequest(IFingerprintServiceReceiverDescriptor, "onEnrollProgress")
 	data.WriteInt32(remaining)
-	return aidl.Send(ctx, x.object, 3, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnEnrollProgress, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnAuthenticationFailed calls the object's onAuthenticationFailed.
 func (x IFingerprintServiceReceiverProxy) OnAuthenticationFailed(ctx context.Context) error {
 	data := binder.NewRequest(IFingerprintServiceReceiverDescriptor, "onAuthenticationFailed")
-	return aidl.Send(ctx, x.object, 4, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnAuthenticationFailed, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnEnrolled calls the object's onEnrolled.
 func (x IFingerprintServiceReceiverProxy) OnEnrolled(ctx context.Context, printArg Fingerprint) error {
 	data := binder.NewRequest(IFingerprintServiceReceiverDescriptor, "onEnrolled")
 	printArg.WriteParcel(data)
-	return aidl.Send(ctx, x.object, 5, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnEnrolled, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnAuthenticationSucceeded calls the object's onAuthenticationSucceeded.
@@ -96,13 +110,13 @@ func (x IFingerprintServiceReceiverProxy) OnAuthenticationSucceeded(ctx context.
 		printArg.WriteParcel(data)
 	}
 	data.WriteBytes(token)
-	return aidl.Send(ctx, x.object, 6, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnAuthenticationSucceeded, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnFingerprintDetected calls the object's onFingerprintDetected.
 func (x IFingerprintServiceReceiverProxy) OnFingerprintDetected(ctx context.Context) error {
 	data := binder.NewRequest(IFingerprintServiceReceiverDescriptor, "onFingerprintDetected")
-	return aidl.Send(ctx, x.object, 7, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnFingerprintDetected, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnRemoved calls the object's onRemoved.
@@ -112,7 +126,7 @@ func (x IFingerprintServiceReceiverProxy) OnRemoved(ctx context.Context, prints 
 	for i := range prints {
 		prints[i].WriteParcel(data)
 	}
-	return aidl.Send(ctx, x.object, 8, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnRemoved, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnChallengeGenerated calls the object's onChallengeGenerated.
@@ -120,21 +134,42 @@ func (x IFingerprintServiceReceiverProxy) OnChallengeGenerated(ctx context.Conte
 	data := binder.NewRequest(IFingerprintServiceReceiverDescriptor, "onChallengeGenerated")
 	data.WriteInt64(challenge)
 	data.WriteString(problem)
-	return aidl.Send(ctx, x.object, 9, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnChallengeGenerated, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // OnError calls the object's onError.
 func (x IFingerprintServiceReceiverProxy) OnError(ctx context.Context, failure Failure) error {
 	data := binder.NewRequest(IFingerprintServiceReceiverDescriptor, "onError")
 	failure.WriteParcel(data)
-	return aidl.Send(ctx, x.object, 10, data, binder.FlagOneway|binder.FlagClearBuf)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceReceiverOnError, data, binder.FlagOneway|binder.FlagClearBuf)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IFingerprintServiceReceiverProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.IFingerprintServiceReceiver",
-		`{"kind":"interface","name":"android.hardware.fingerprint.IFingerprintServiceReceiver","descriptor":"android.hardware.fingerprint.IFingerprintServiceReceiver","sensitive":true,"methods":[{"name":"onListening","code":1,"oneway":true,"args":[{"name":"touches","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onAcquired","code":2,"oneway":true,"args":[{"name":"help","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onEnrollProgress","code":3,"oneway":true,"args":[{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onAuthenticationFailed","code":4,"oneway":true,"result":{"kind":"void"}},{"name":"onEnrolled","code":5,"oneway":true,"args":[{"name":"print","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.Fingerprint"}}],"result":{"kind":"void"}},{"name":"onAuthenticationSucceeded","code":6,"oneway":true,"args":[{"name":"print","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.Fingerprint","nullable":true}},{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}},{"name":"onFingerprintDetected","code":7,"oneway":true,"result":{"kind":"void"}},{"name":"onRemoved","code":8,"oneway":true,"args":[{"name":"prints","direction":"in","type":{"kind":"array","elem":{"kind":"named","name":"android.hardware.fingerprint.Fingerprint"}}}],"result":{"kind":"void"}},{"name":"onChallengeGenerated","code":9,"oneway":true,"args":[{"name":"challenge","direction":"in","type":{"kind":"long"}},{"name":"problem","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},{"name":"onError","code":10,"oneway":true,"args":[{"name":"failure","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.Failure"}}],"result":{"kind":"void"}}]}`,
-		(*Fingerprint)(nil), (*Failure)(nil))
+		`{"kind":"interface","name":"android.hardware.fingerprint.IFingerprintServiceReceiver","descriptor":"android.hardware.fingerprint.IFingerprintServiceReceiver","sensitive":true,"methods":[
+		{"name":"onListening","code":1,"oneway":true,"args":[
+			{"name":"touches","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onAcquired","code":2,"oneway":true,"args":[
+			{"name":"help","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onEnrollProgress","code":3,"oneway":true,"args":[
+			{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onAuthenticationFailed","code":4,"oneway":true,"result":{"kind":"void"}},
+		{"name":"onEnrolled","code":5,"oneway":true,"args":[
+			{"name":"print","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.Fingerprint"}}],"result":{"kind":"void"}},
+		{"name":"onAuthenticationSucceeded","code":6,"oneway":true,"args":[
+			{"name":"print","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.Fingerprint","nullable":true}},
+			{"name":"token","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"void"}},
+		{"name":"onFingerprintDetected","code":7,"oneway":true,"result":{"kind":"void"}},
+		{"name":"onRemoved","code":8,"oneway":true,"args":[
+			{"name":"prints","direction":"in","type":{"kind":"array","elem":{"kind":"named","name":"android.hardware.fingerprint.Fingerprint"}}}],"result":{"kind":"void"}},
+		{"name":"onChallengeGenerated","code":9,"oneway":true,"args":[
+			{"name":"challenge","direction":"in","type":{"kind":"long"}},
+			{"name":"problem","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},
+		{"name":"onError","code":10,"oneway":true,"args":[
+			{"name":"failure","direction":"in","type":{"kind":"named","name":"android.hardware.biometrics.Failure"}}],"result":{"kind":"void"}}]}`,
+		(*Fingerprint)(nil),
+		(*Failure)(nil))
 }
 
 // NewIFingerprintServiceReceiverStub returns a new object that passes its calls to impl.
@@ -147,16 +182,16 @@ var infoOfIFingerprintServiceReceiver = aidl.Interface{
 	Descriptor: IFingerprintServiceReceiverDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1:  "onListening",
-		2:  "onAcquired",
-		3:  "onEnrollProgress",
-		4:  "onAuthenticationFailed",
-		5:  "onEnrolled",
-		6:  "onAuthenticationSucceeded",
-		7:  "onFingerprintDetected",
-		8:  "onRemoved",
-		9:  "onChallengeGenerated",
-		10: "onError",
+		codeOfIFingerprintServiceReceiverOnListening:               "onListening",
+		codeOfIFingerprintServiceReceiverOnAcquired:                "onAcquired",
+		codeOfIFingerprintServiceReceiverOnEnrollProgress:          "onEnrollProgress",
+		codeOfIFingerprintServiceReceiverOnAuthenticationFailed:    "onAuthenticationFailed",
+		codeOfIFingerprintServiceReceiverOnEnrolled:                "onEnrolled",
+		codeOfIFingerprintServiceReceiverOnAuthenticationSucceeded: "onAuthenticationSucceeded",
+		codeOfIFingerprintServiceReceiverOnFingerprintDetected:     "onFingerprintDetected",
+		codeOfIFingerprintServiceReceiverOnRemoved:                 "onRemoved",
+		codeOfIFingerprintServiceReceiverOnChallengeGenerated:      "onChallengeGenerated",
+		codeOfIFingerprintServiceReceiverOnError:                   "onError",
 	},
 }
 
@@ -167,25 +202,25 @@ func (s stubOfIFingerprintServiceReceiver) handle(ctx context.Context, code bind
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIFingerprintServiceReceiverOnListening:
 		return s.onOnListening(ctx, data, reply)
-	case 2:
+	case codeOfIFingerprintServiceReceiverOnAcquired:
 		return s.onOnAcquired(ctx, data, reply)
-	case 3:
+	case codeOfIFingerprintServiceReceiverOnEnrollProgress:
 		return s.onOnEnrollProgress(ctx, data, reply)
-	case 4:
+	case codeOfIFingerprintServiceReceiverOnAuthenticationFailed:
 		return s.onOnAuthenticationFailed(ctx, data, reply)
-	case 5:
+	case codeOfIFingerprintServiceReceiverOnEnrolled:
 		return s.onOnEnrolled(ctx, data, reply)
-	case 6:
+	case codeOfIFingerprintServiceReceiverOnAuthenticationSucceeded:
 		return s.onOnAuthenticationSucceeded(ctx, data, reply)
-	case 7:
+	case codeOfIFingerprintServiceReceiverOnFingerprintDetected:
 		return s.onOnFingerprintDetected(ctx, data, reply)
-	case 8:
+	case codeOfIFingerprintServiceReceiverOnRemoved:
 		return s.onOnRemoved(ctx, data, reply)
-	case 9:
+	case codeOfIFingerprintServiceReceiverOnChallengeGenerated:
 		return s.onOnChallengeGenerated(ctx, data, reply)
-	case 10:
+	case codeOfIFingerprintServiceReceiverOnError:
 		return s.onOnError(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

@@ -20,6 +20,11 @@ type ILockoutResetCallback interface {
 // ILockoutResetCallbackDescriptor names ILockoutResetCallback on the wire.
 const ILockoutResetCallbackDescriptor = "android.hardware.fingerprint.ILockoutResetCallback"
 
+// The transaction codes of ILockoutResetCallback.
+const (
+	codeOfILockoutResetCallbackOnLockoutReset binder.Code = 1
+)
+
 // ILockoutResetCallbackProxy refers to an object that implements [ILockoutResetCallback], in this process or another.
 // References to one object are equal. The zero value is null.
 type ILockoutResetCallbackProxy struct{ object binder.Object }
@@ -36,13 +41,15 @@ func (x ILockoutResetCallbackProxy) AsBinder() binder.Object { return x.object }
 func (x ILockoutResetCallbackProxy) OnLockoutReset(ctx context.Context, userId int32) error {
 	data := binder.NewRequest(ILockoutResetCallbackDescriptor, "onLockoutReset")
 	data.WriteInt32(userId)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfILockoutResetCallbackOnLockoutReset, data, binder.FlagOneway)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (ILockoutResetCallbackProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.ILockoutResetCallback",
-		`{"kind":"interface","name":"android.hardware.fingerprint.ILockoutResetCallback","descriptor":"android.hardware.fingerprint.ILockoutResetCallback","methods":[{"name":"onLockoutReset","code":1,"oneway":true,"args":[{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}}]}`)
+		`{"kind":"interface","name":"android.hardware.fingerprint.ILockoutResetCallback","descriptor":"android.hardware.fingerprint.ILockoutResetCallback","methods":[
+		{"name":"onLockoutReset","code":1,"oneway":true,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}}]}`)
 }
 
 // NewILockoutResetCallbackStub returns a new object that passes its calls to impl.
@@ -54,7 +61,7 @@ var infoOfILockoutResetCallback = aidl.Interface{
 	Type:       ILockoutResetCallbackProxy{},
 	Descriptor: ILockoutResetCallbackDescriptor,
 	Methods: map[binder.Code]string{
-		1: "onLockoutReset",
+		codeOfILockoutResetCallbackOnLockoutReset: "onLockoutReset",
 	},
 }
 
@@ -65,7 +72,7 @@ func (s stubOfILockoutResetCallback) handle(ctx context.Context, code binder.Cod
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfILockoutResetCallbackOnLockoutReset:
 		return s.onOnLockoutReset(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

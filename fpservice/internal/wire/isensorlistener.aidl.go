@@ -25,6 +25,13 @@ type ISensorListener interface {
 // ISensorListenerDescriptor names ISensorListener on the wire.
 const ISensorListenerDescriptor = "android.hardware.fingerprint.ISensorListener"
 
+// The transaction codes of ISensorListener.
+const (
+	codeOfISensorListenerOnStateChanged   binder.Code = 1
+	codeOfISensorListenerOnAcquired       binder.Code = 2
+	codeOfISensorListenerOnEnrollProgress binder.Code = 3
+)
+
 // ISensorListenerProxy refers to an object that implements [ISensorListener], in this process or another.
 // References to one object are equal. The zero value is null.
 type ISensorListenerProxy struct{ object binder.Object }
@@ -42,27 +49,34 @@ func (x ISensorListenerProxy) OnStateChanged(ctx context.Context, state SensorSt
 	data := binder.NewRequest(ISensorListenerDescriptor, "onStateChanged")
 	data.WriteInt32(int32(state))
 	data.WriteInt32(userId)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfISensorListenerOnStateChanged, data, binder.FlagOneway)
 }
 
 // OnAcquired calls the object's onAcquired.
 func (x ISensorListenerProxy) OnAcquired(ctx context.Context, help int32) error {
 	data := binder.NewRequest(ISensorListenerDescriptor, "onAcquired")
 	data.WriteInt32(help)
-	return aidl.Send(ctx, x.object, 2, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfISensorListenerOnAcquired, data, binder.FlagOneway)
 }
 
 // OnEnrollProgress calls the object's onEnrollProgress.
 func (x ISensorListenerProxy) OnEnrollProgress(ctx context.Context, remaining int32) error {
 	data := binder.NewRequest(ISensorListenerDescriptor, "onEnrollProgress")
 	data.WriteInt32(remaining)
-	return aidl.Send(ctx, x.object, 3, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfISensorListenerOnEnrollProgress, data, binder.FlagOneway)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (ISensorListenerProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.ISensorListener",
-		`{"kind":"interface","name":"android.hardware.fingerprint.ISensorListener","descriptor":"android.hardware.fingerprint.ISensorListener","methods":[{"name":"onStateChanged","code":1,"oneway":true,"args":[{"name":"state","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.SensorState"}},{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onAcquired","code":2,"oneway":true,"args":[{"name":"help","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},{"name":"onEnrollProgress","code":3,"oneway":true,"args":[{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}}]}`,
+		`{"kind":"interface","name":"android.hardware.fingerprint.ISensorListener","descriptor":"android.hardware.fingerprint.ISensorListener","methods":[
+		{"name":"onStateChanged","code":1,"oneway":true,"args":[
+			{"name":"state","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.SensorState"}},
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onAcquired","code":2,"oneway":true,"args":[
+			{"name":"help","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}},
+		{"name":"onEnrollProgress","code":3,"oneway":true,"args":[
+			{"name":"remaining","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}}]}`,
 		SensorState(0))
 }
 
@@ -75,9 +89,9 @@ var infoOfISensorListener = aidl.Interface{
 	Type:       ISensorListenerProxy{},
 	Descriptor: ISensorListenerDescriptor,
 	Methods: map[binder.Code]string{
-		1: "onStateChanged",
-		2: "onAcquired",
-		3: "onEnrollProgress",
+		codeOfISensorListenerOnStateChanged:   "onStateChanged",
+		codeOfISensorListenerOnAcquired:       "onAcquired",
+		codeOfISensorListenerOnEnrollProgress: "onEnrollProgress",
 	},
 }
 
@@ -88,11 +102,11 @@ func (s stubOfISensorListener) handle(ctx context.Context, code binder.Code, dat
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfISensorListenerOnStateChanged:
 		return s.onOnStateChanged(ctx, data, reply)
-	case 2:
+	case codeOfISensorListenerOnAcquired:
 		return s.onOnAcquired(ctx, data, reply)
-	case 3:
+	case codeOfISensorListenerOnEnrollProgress:
 		return s.onOnEnrollProgress(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

@@ -67,5 +67,12 @@ func (v *LockoutState) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*LockoutState) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.LockoutState",
-		`{"kind":"parcelable","name":"android.hardware.fingerprint.LockoutState","consts":[{"name":"MODE_NONE","type":"int","value":{}},{"name":"MODE_TIMED","type":"int","value":{"int":1}},{"name":"MODE_PERMANENT","type":"int","value":{"int":2}}],"fields":[{"name":"mode","type":{"kind":"int"}},{"name":"failures","type":{"kind":"int"}},{"name":"remainingMillis","type":{"kind":"long"}},{"name":"problem","type":{"kind":"String"}}]}`)
+		`{"kind":"parcelable","name":"android.hardware.fingerprint.LockoutState","consts":[
+		{"name":"MODE_NONE","type":"int","value":{}},
+		{"name":"MODE_TIMED","type":"int","value":{"int":1}},
+		{"name":"MODE_PERMANENT","type":"int","value":{"int":2}}],"fields":[
+		{"name":"mode","type":{"kind":"int"}},
+		{"name":"failures","type":{"kind":"int"}},
+		{"name":"remainingMillis","type":{"kind":"long"}},
+		{"name":"problem","type":{"kind":"String"}}]}`)
 }

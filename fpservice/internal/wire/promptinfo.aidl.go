@@ -71,5 +71,11 @@ func (v *PromptInfo) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*PromptInfo) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.biometrics.PromptInfo",
-		`{"kind":"parcelable","name":"android.hardware.biometrics.PromptInfo","fields":[{"name":"title","type":{"kind":"String"}},{"name":"subtitle","type":{"kind":"String"}},{"name":"description","type":{"kind":"String"}},{"name":"negativeButtonText","type":{"kind":"String"}},{"name":"authenticators","type":{"kind":"int"}},{"name":"operationId","type":{"kind":"long"}}]}`)
+		`{"kind":"parcelable","name":"android.hardware.biometrics.PromptInfo","fields":[
+		{"name":"title","type":{"kind":"String"}},
+		{"name":"subtitle","type":{"kind":"String"}},
+		{"name":"description","type":{"kind":"String"}},
+		{"name":"negativeButtonText","type":{"kind":"String"}},
+		{"name":"authenticators","type":{"kind":"int"}},
+		{"name":"operationId","type":{"kind":"long"}}]}`)
 }

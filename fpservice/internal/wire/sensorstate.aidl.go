@@ -40,5 +40,9 @@ func (v SensorState) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (SensorState) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.SensorState",
-		`{"kind":"enum","name":"android.hardware.fingerprint.SensorState","backing":"int","members":[{"name":"IDLE","value":0},{"name":"ENROLLING","value":1},{"name":"AUTHENTICATING","value":2},{"name":"DETECTING","value":3}]}`)
+		`{"kind":"enum","name":"android.hardware.fingerprint.SensorState","backing":"int","members":[
+		{"name":"IDLE","value":0},
+		{"name":"ENROLLING","value":1},
+		{"name":"AUTHENTICATING","value":2},
+		{"name":"DETECTING","value":3}]}`)
 }

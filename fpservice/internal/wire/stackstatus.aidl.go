@@ -115,5 +115,18 @@ func (v *StackStatus) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*StackStatus) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.StackStatus",
-		`{"kind":"parcelable","name":"android.hardware.fingerprint.StackStatus","fields":[{"name":"ready","type":{"kind":"boolean"}},{"name":"problem","type":{"kind":"String"}},{"name":"servicePid","type":{"kind":"int"}},{"name":"daemonPid","type":{"kind":"int"}},{"name":"halPid","type":{"kind":"int"}},{"name":"halName","type":{"kind":"String"}},{"name":"sensorName","type":{"kind":"String"}},{"name":"enrollTouches","type":{"kind":"int"}},{"name":"maxPrints","type":{"kind":"int"}},{"name":"halDeaths","type":{"kind":"int"}},{"name":"busy","type":{"kind":"boolean"}},{"name":"currentUser","type":{"kind":"int"}},{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}}]}`)
+		`{"kind":"parcelable","name":"android.hardware.fingerprint.StackStatus","fields":[
+		{"name":"ready","type":{"kind":"boolean"}},
+		{"name":"problem","type":{"kind":"String"}},
+		{"name":"servicePid","type":{"kind":"int"}},
+		{"name":"daemonPid","type":{"kind":"int"}},
+		{"name":"halPid","type":{"kind":"int"}},
+		{"name":"halName","type":{"kind":"String"}},
+		{"name":"sensorName","type":{"kind":"String"}},
+		{"name":"enrollTouches","type":{"kind":"int"}},
+		{"name":"maxPrints","type":{"kind":"int"}},
+		{"name":"halDeaths","type":{"kind":"int"}},
+		{"name":"busy","type":{"kind":"boolean"}},
+		{"name":"currentUser","type":{"kind":"int"}},
+		{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}}]}`)
 }

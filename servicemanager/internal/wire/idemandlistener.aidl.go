@@ -21,6 +21,11 @@ type IDemandListener interface {
 // IDemandListenerDescriptor names IDemandListener on the wire.
 const IDemandListenerDescriptor = "gobinder.registry.IDemandListener"
 
+// The transaction codes of IDemandListener.
+const (
+	codeOfIDemandListenerOnDemand binder.Code = 1
+)
+
 // IDemandListenerProxy refers to an object that implements [IDemandListener], in this process or another.
 // References to one object are equal. The zero value is null.
 type IDemandListenerProxy struct{ object binder.Object }
@@ -38,13 +43,16 @@ func (x IDemandListenerProxy) OnDemand(ctx context.Context, name string, wanted 
 	data := binder.NewRequest(IDemandListenerDescriptor, "onDemand")
 	data.WriteString(name)
 	data.WriteBool(wanted)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIDemandListenerOnDemand, data, binder.FlagOneway)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IDemandListenerProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("gobinder.registry.IDemandListener",
-		`{"kind":"interface","name":"gobinder.registry.IDemandListener","descriptor":"gobinder.registry.IDemandListener","methods":[{"name":"onDemand","code":1,"oneway":true,"args":[{"name":"name","direction":"in","type":{"kind":"String"}},{"name":"wanted","direction":"in","type":{"kind":"boolean"}}],"result":{"kind":"void"}}]}`)
+		`{"kind":"interface","name":"gobinder.registry.IDemandListener","descriptor":"gobinder.registry.IDemandListener","methods":[
+		{"name":"onDemand","code":1,"oneway":true,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}},
+			{"name":"wanted","direction":"in","type":{"kind":"boolean"}}],"result":{"kind":"void"}}]}`)
 }
 
 // NewIDemandListenerStub returns a new object that passes its calls to impl.
@@ -56,7 +64,7 @@ var infoOfIDemandListener = aidl.Interface{
 	Type:       IDemandListenerProxy{},
 	Descriptor: IDemandListenerDescriptor,
 	Methods: map[binder.Code]string{
-		1: "onDemand",
+		codeOfIDemandListenerOnDemand: "onDemand",
 	},
 }
 
@@ -67,7 +75,7 @@ func (s stubOfIDemandListener) handle(ctx context.Context, code binder.Code, dat
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIDemandListenerOnDemand:
 		return s.onOnDemand(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

@@ -25,6 +25,13 @@ type IRegistryWatcher interface {
 // IRegistryWatcherDescriptor names IRegistryWatcher on the wire.
 const IRegistryWatcherDescriptor = "gobinder.registry.IRegistryWatcher"
 
+// The transaction codes of IRegistryWatcher.
+const (
+	codeOfIRegistryWatcherOnSnapshot binder.Code = 1
+	codeOfIRegistryWatcherOnAdded    binder.Code = 2
+	codeOfIRegistryWatcherOnRemoved  binder.Code = 3
+)
+
 // IRegistryWatcherProxy refers to an object that implements [IRegistryWatcher], in this process or another.
 // References to one object are equal. The zero value is null.
 type IRegistryWatcherProxy struct{ object binder.Object }
@@ -44,14 +51,14 @@ func (x IRegistryWatcherProxy) OnSnapshot(ctx context.Context, services []Servic
 	for i := range services {
 		services[i].WriteParcel(data)
 	}
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIRegistryWatcherOnSnapshot, data, binder.FlagOneway)
 }
 
 // OnAdded calls the object's onAdded.
 func (x IRegistryWatcherProxy) OnAdded(ctx context.Context, service ServiceInfo) error {
 	data := binder.NewRequest(IRegistryWatcherDescriptor, "onAdded")
 	service.WriteParcel(data)
-	return aidl.Send(ctx, x.object, 2, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIRegistryWatcherOnAdded, data, binder.FlagOneway)
 }
 
 // OnRemoved calls the object's onRemoved.
@@ -59,13 +66,20 @@ func (x IRegistryWatcherProxy) OnRemoved(ctx context.Context, service ServiceInf
 	data := binder.NewRequest(IRegistryWatcherDescriptor, "onRemoved")
 	service.WriteParcel(data)
 	data.WriteBool(died)
-	return aidl.Send(ctx, x.object, 3, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIRegistryWatcherOnRemoved, data, binder.FlagOneway)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IRegistryWatcherProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("gobinder.registry.IRegistryWatcher",
-		`{"kind":"interface","name":"gobinder.registry.IRegistryWatcher","descriptor":"gobinder.registry.IRegistryWatcher","methods":[{"name":"onSnapshot","code":1,"oneway":true,"args":[{"name":"services","direction":"in","type":{"kind":"array","elem":{"kind":"named","name":"gobinder.registry.ServiceInfo"}}}],"result":{"kind":"void"}},{"name":"onAdded","code":2,"oneway":true,"args":[{"name":"service","direction":"in","type":{"kind":"named","name":"gobinder.registry.ServiceInfo"}}],"result":{"kind":"void"}},{"name":"onRemoved","code":3,"oneway":true,"args":[{"name":"service","direction":"in","type":{"kind":"named","name":"gobinder.registry.ServiceInfo"}},{"name":"died","direction":"in","type":{"kind":"boolean"}}],"result":{"kind":"void"}}]}`,
+		`{"kind":"interface","name":"gobinder.registry.IRegistryWatcher","descriptor":"gobinder.registry.IRegistryWatcher","methods":[
+		{"name":"onSnapshot","code":1,"oneway":true,"args":[
+			{"name":"services","direction":"in","type":{"kind":"array","elem":{"kind":"named","name":"gobinder.registry.ServiceInfo"}}}],"result":{"kind":"void"}},
+		{"name":"onAdded","code":2,"oneway":true,"args":[
+			{"name":"service","direction":"in","type":{"kind":"named","name":"gobinder.registry.ServiceInfo"}}],"result":{"kind":"void"}},
+		{"name":"onRemoved","code":3,"oneway":true,"args":[
+			{"name":"service","direction":"in","type":{"kind":"named","name":"gobinder.registry.ServiceInfo"}},
+			{"name":"died","direction":"in","type":{"kind":"boolean"}}],"result":{"kind":"void"}}]}`,
 		(*ServiceInfo)(nil))
 }
 
@@ -78,9 +92,9 @@ var infoOfIRegistryWatcher = aidl.Interface{
 	Type:       IRegistryWatcherProxy{},
 	Descriptor: IRegistryWatcherDescriptor,
 	Methods: map[binder.Code]string{
-		1: "onSnapshot",
-		2: "onAdded",
-		3: "onRemoved",
+		codeOfIRegistryWatcherOnSnapshot: "onSnapshot",
+		codeOfIRegistryWatcherOnAdded:    "onAdded",
+		codeOfIRegistryWatcherOnRemoved:  "onRemoved",
 	},
 }
 
@@ -91,11 +105,11 @@ func (s stubOfIRegistryWatcher) handle(ctx context.Context, code binder.Code, da
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIRegistryWatcherOnSnapshot:
 		return s.onOnSnapshot(ctx, data, reply)
-	case 2:
+	case codeOfIRegistryWatcherOnAdded:
 		return s.onOnAdded(ctx, data, reply)
-	case 3:
+	case codeOfIRegistryWatcherOnRemoved:
 		return s.onOnRemoved(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

@@ -21,6 +21,11 @@ type IServiceListener interface {
 // IServiceListenerDescriptor names IServiceListener on the wire.
 const IServiceListenerDescriptor = "gobinder.registry.IServiceListener"
 
+// The transaction codes of IServiceListener.
+const (
+	codeOfIServiceListenerOnRegistration binder.Code = 1
+)
+
 // IServiceListenerProxy refers to an object that implements [IServiceListener], in this process or another.
 // References to one object are equal. The zero value is null.
 type IServiceListenerProxy struct{ object binder.Object }
@@ -38,13 +43,16 @@ func (x IServiceListenerProxy) OnRegistration(ctx context.Context, name string, 
 	data := binder.NewRequest(IServiceListenerDescriptor, "onRegistration")
 	data.WriteString(name)
 	aidl.WriteObject(data, service)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIServiceListenerOnRegistration, data, binder.FlagOneway)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IServiceListenerProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("gobinder.registry.IServiceListener",
-		`{"kind":"interface","name":"gobinder.registry.IServiceListener","descriptor":"gobinder.registry.IServiceListener","methods":[{"name":"onRegistration","code":1,"oneway":true,"args":[{"name":"name","direction":"in","type":{"kind":"String"}},{"name":"service","direction":"in","type":{"kind":"IBinder"}}],"result":{"kind":"void"}}]}`)
+		`{"kind":"interface","name":"gobinder.registry.IServiceListener","descriptor":"gobinder.registry.IServiceListener","methods":[
+		{"name":"onRegistration","code":1,"oneway":true,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}},
+			{"name":"service","direction":"in","type":{"kind":"IBinder"}}],"result":{"kind":"void"}}]}`)
 }
 
 // NewIServiceListenerStub returns a new object that passes its calls to impl.
@@ -56,7 +64,7 @@ var infoOfIServiceListener = aidl.Interface{
 	Type:       IServiceListenerProxy{},
 	Descriptor: IServiceListenerDescriptor,
 	Methods: map[binder.Code]string{
-		1: "onRegistration",
+		codeOfIServiceListenerOnRegistration: "onRegistration",
 	},
 }
 
@@ -67,7 +75,7 @@ func (s stubOfIServiceListener) handle(ctx context.Context, code binder.Code, da
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIServiceListenerOnRegistration:
 		return s.onOnRegistration(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

@@ -48,6 +48,22 @@ type IServiceManager interface {
 // IServiceManagerDescriptor names IServiceManager on the wire.
 const IServiceManagerDescriptor = "gobinder.registry.IServiceManager"
 
+// The transaction codes of IServiceManager.
+const (
+	codeOfIServiceManagerCheckService   binder.Code = 1
+	codeOfIServiceManagerGetService     binder.Code = 2
+	codeOfIServiceManagerListServices   binder.Code = 3
+	codeOfIServiceManagerAddService     binder.Code = 4
+	codeOfIServiceManagerRestoreService binder.Code = 5
+	codeOfIServiceManagerRemoveService  binder.Code = 6
+	codeOfIServiceManagerSubscribe      binder.Code = 7
+	codeOfIServiceManagerUnsubscribe    binder.Code = 8
+	codeOfIServiceManagerWatch          binder.Code = 9
+	codeOfIServiceManagerUnwatch        binder.Code = 10
+	codeOfIServiceManagerWatchDemand    binder.Code = 11
+	codeOfIServiceManagerUnwatchDemand  binder.Code = 12
+)
+
 // IServiceManagerProxy refers to an object that implements [IServiceManager], in this process or another.
 // References to one object are equal. The zero value is null.
 type IServiceManagerProxy struct{ object binder.Object }
@@ -64,7 +80,7 @@ func (x IServiceManagerProxy) AsBinder() binder.Object { return x.object }
 func (x IServiceManagerProxy) CheckService(ctx context.Context, name string) (binder.Object, error) {
 	data := binder.NewRequest(IServiceManagerDescriptor, "checkService")
 	data.WriteString(name)
-	reply, err := aidl.Call(ctx, x.object, 1, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIServiceManagerCheckService, data, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -79,7 +95,7 @@ func (x IServiceManagerProxy) CheckService(ctx context.Context, name string) (bi
 func (x IServiceManagerProxy) GetService(ctx context.Context, name string) (binder.Object, error) {
 	data := binder.NewRequest(IServiceManagerDescriptor, "getService")
 	data.WriteString(name)
-	reply, err := aidl.Call(ctx, x.object, 2, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIServiceManagerGetService, data, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -94,7 +110,7 @@ func (x IServiceManagerProxy) GetService(ctx context.Context, name string) (bind
 func (x IServiceManagerProxy) ListServices(ctx context.Context, priorities int32) ([]ServiceInfo, error) {
 	data := binder.NewRequest(IServiceManagerDescriptor, "listServices")
 	data.WriteInt32(priorities)
-	reply, err := aidl.Call(ctx, x.object, 3, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIServiceManagerListServices, data, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -109,7 +125,7 @@ func (x IServiceManagerProxy) ListServices(ctx context.Context, priorities int32
 func (x IServiceManagerProxy) AddService(ctx context.Context, registration Registration) (int64, error) {
 	data := binder.NewRequest(IServiceManagerDescriptor, "addService")
 	registration.WriteParcel(data)
-	reply, err := aidl.Call(ctx, x.object, 4, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIServiceManagerAddService, data, 0)
 	if err != nil {
 		return 0, err
 	}
@@ -122,7 +138,7 @@ func (x IServiceManagerProxy) RestoreService(ctx context.Context, registration R
 	data := binder.NewRequest(IServiceManagerDescriptor, "restoreService")
 	registration.WriteParcel(data)
 	data.WriteInt64(stamp)
-	return aidl.Send(ctx, x.object, 5, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIServiceManagerRestoreService, data, 0)
 }
 
 // RemoveService calls the object's removeService.
@@ -130,7 +146,7 @@ func (x IServiceManagerProxy) RemoveService(ctx context.Context, name string, se
 	data := binder.NewRequest(IServiceManagerDescriptor, "removeService")
 	data.WriteString(name)
 	aidl.WriteObject(data, service)
-	return aidl.Send(ctx, x.object, 6, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIServiceManagerRemoveService, data, 0)
 }
 
 // Subscribe calls the object's subscribe.
@@ -139,7 +155,7 @@ func (x IServiceManagerProxy) Subscribe(ctx context.Context, name string, listen
 	data.WriteString(name)
 	aidl.WriteObject(data, listener)
 	data.WriteBool(start)
-	return aidl.Send(ctx, x.object, 7, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIServiceManagerSubscribe, data, 0)
 }
 
 // Unsubscribe calls the object's unsubscribe.
@@ -147,21 +163,21 @@ func (x IServiceManagerProxy) Unsubscribe(ctx context.Context, name string, list
 	data := binder.NewRequest(IServiceManagerDescriptor, "unsubscribe")
 	data.WriteString(name)
 	aidl.WriteObject(data, listener)
-	return aidl.Send(ctx, x.object, 8, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIServiceManagerUnsubscribe, data, 0)
 }
 
 // Watch calls the object's watch.
 func (x IServiceManagerProxy) Watch(ctx context.Context, watcher IRegistryWatcherProxy) error {
 	data := binder.NewRequest(IServiceManagerDescriptor, "watch")
 	aidl.WriteObject(data, watcher)
-	return aidl.Send(ctx, x.object, 9, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIServiceManagerWatch, data, 0)
 }
 
 // Unwatch calls the object's unwatch.
 func (x IServiceManagerProxy) Unwatch(ctx context.Context, watcher IRegistryWatcherProxy) error {
 	data := binder.NewRequest(IServiceManagerDescriptor, "unwatch")
 	aidl.WriteObject(data, watcher)
-	return aidl.Send(ctx, x.object, 10, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIServiceManagerUnwatch, data, 0)
 }
 
 // WatchDemand calls the object's watchDemand.
@@ -169,7 +185,7 @@ func (x IServiceManagerProxy) WatchDemand(ctx context.Context, name string, list
 	data := binder.NewRequest(IServiceManagerDescriptor, "watchDemand")
 	data.WriteString(name)
 	aidl.WriteObject(data, listener)
-	return aidl.Send(ctx, x.object, 11, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIServiceManagerWatchDemand, data, 0)
 }
 
 // UnwatchDemand calls the object's unwatchDemand.
@@ -177,14 +193,49 @@ func (x IServiceManagerProxy) UnwatchDemand(ctx context.Context, name string, li
 	data := binder.NewRequest(IServiceManagerDescriptor, "unwatchDemand")
 	data.WriteString(name)
 	aidl.WriteObject(data, listener)
-	return aidl.Send(ctx, x.object, 12, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIServiceManagerUnwatchDemand, data, 0)
 }
 
 // DescribeAIDL implements [aidl.Described].
 func (IServiceManagerProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("gobinder.registry.IServiceManager",
-		`{"kind":"interface","name":"gobinder.registry.IServiceManager","descriptor":"gobinder.registry.IServiceManager","methods":[{"name":"checkService","code":1,"args":[{"name":"name","direction":"in","type":{"kind":"String"}}],"result":{"kind":"IBinder","nullable":true}},{"name":"getService","code":2,"args":[{"name":"name","direction":"in","type":{"kind":"String"}}],"result":{"kind":"IBinder","nullable":true}},{"name":"listServices","code":3,"args":[{"name":"priorities","direction":"in","type":{"kind":"int"}}],"result":{"kind":"array","elem":{"kind":"named","name":"gobinder.registry.ServiceInfo"}}},{"name":"addService","code":4,"args":[{"name":"registration","direction":"in","type":{"kind":"named","name":"gobinder.registry.Registration"}}],"result":{"kind":"long"}},{"name":"restoreService","code":5,"args":[{"name":"registration","direction":"in","type":{"kind":"named","name":"gobinder.registry.Registration"}},{"name":"stamp","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},{"name":"removeService","code":6,"args":[{"name":"name","direction":"in","type":{"kind":"String"}},{"name":"service","direction":"in","type":{"kind":"IBinder"}}],"result":{"kind":"void"}},{"name":"subscribe","code":7,"args":[{"name":"name","direction":"in","type":{"kind":"String"}},{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IServiceListener"}},{"name":"start","direction":"in","type":{"kind":"boolean"}}],"result":{"kind":"void"}},{"name":"unsubscribe","code":8,"args":[{"name":"name","direction":"in","type":{"kind":"String"}},{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IServiceListener"}}],"result":{"kind":"void"}},{"name":"watch","code":9,"args":[{"name":"watcher","direction":"in","type":{"kind":"named","name":"gobinder.registry.IRegistryWatcher"}}],"result":{"kind":"void"}},{"name":"unwatch","code":10,"args":[{"name":"watcher","direction":"in","type":{"kind":"named","name":"gobinder.registry.IRegistryWatcher"}}],"result":{"kind":"void"}},{"name":"watchDemand","code":11,"args":[{"name":"name","direction":"in","type":{"kind":"String"}},{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IDemandListener"}}],"result":{"kind":"void"}},{"name":"unwatchDemand","code":12,"args":[{"name":"name","direction":"in","type":{"kind":"String"}},{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IDemandListener"}}],"result":{"kind":"void"}}]}`,
-		(*ServiceInfo)(nil), (*Registration)(nil), IServiceListenerProxy{}, IRegistryWatcherProxy{}, IDemandListenerProxy{})
+		`{"kind":"interface","name":"gobinder.registry.IServiceManager","descriptor":"gobinder.registry.IServiceManager","methods":[
+		{"name":"checkService","code":1,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}}],"result":{"kind":"IBinder","nullable":true}},
+		{"name":"getService","code":2,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}}],"result":{"kind":"IBinder","nullable":true}},
+		{"name":"listServices","code":3,"args":[
+			{"name":"priorities","direction":"in","type":{"kind":"int"}}],"result":{"kind":"array","elem":{"kind":"named","name":"gobinder.registry.ServiceInfo"}}},
+		{"name":"addService","code":4,"args":[
+			{"name":"registration","direction":"in","type":{"kind":"named","name":"gobinder.registry.Registration"}}],"result":{"kind":"long"}},
+		{"name":"restoreService","code":5,"args":[
+			{"name":"registration","direction":"in","type":{"kind":"named","name":"gobinder.registry.Registration"}},
+			{"name":"stamp","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},
+		{"name":"removeService","code":6,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}},
+			{"name":"service","direction":"in","type":{"kind":"IBinder"}}],"result":{"kind":"void"}},
+		{"name":"subscribe","code":7,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}},
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IServiceListener"}},
+			{"name":"start","direction":"in","type":{"kind":"boolean"}}],"result":{"kind":"void"}},
+		{"name":"unsubscribe","code":8,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}},
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IServiceListener"}}],"result":{"kind":"void"}},
+		{"name":"watch","code":9,"args":[
+			{"name":"watcher","direction":"in","type":{"kind":"named","name":"gobinder.registry.IRegistryWatcher"}}],"result":{"kind":"void"}},
+		{"name":"unwatch","code":10,"args":[
+			{"name":"watcher","direction":"in","type":{"kind":"named","name":"gobinder.registry.IRegistryWatcher"}}],"result":{"kind":"void"}},
+		{"name":"watchDemand","code":11,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}},
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IDemandListener"}}],"result":{"kind":"void"}},
+		{"name":"unwatchDemand","code":12,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}},
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IDemandListener"}}],"result":{"kind":"void"}}]}`,
+		(*ServiceInfo)(nil),
+		(*Registration)(nil),
+		IServiceListenerProxy{},
+		IRegistryWatcherProxy{},
+		IDemandListenerProxy{})
 }
 
 // NewIServiceManagerStub returns a new object that passes its calls to impl.
@@ -196,18 +247,18 @@ var infoOfIServiceManager = aidl.Interface{
 	Type:       IServiceManagerProxy{},
 	Descriptor: IServiceManagerDescriptor,
 	Methods: map[binder.Code]string{
-		1:  "checkService",
-		2:  "getService",
-		3:  "listServices",
-		4:  "addService",
-		5:  "restoreService",
-		6:  "removeService",
-		7:  "subscribe",
-		8:  "unsubscribe",
-		9:  "watch",
-		10: "unwatch",
-		11: "watchDemand",
-		12: "unwatchDemand",
+		codeOfIServiceManagerCheckService:   "checkService",
+		codeOfIServiceManagerGetService:     "getService",
+		codeOfIServiceManagerListServices:   "listServices",
+		codeOfIServiceManagerAddService:     "addService",
+		codeOfIServiceManagerRestoreService: "restoreService",
+		codeOfIServiceManagerRemoveService:  "removeService",
+		codeOfIServiceManagerSubscribe:      "subscribe",
+		codeOfIServiceManagerUnsubscribe:    "unsubscribe",
+		codeOfIServiceManagerWatch:          "watch",
+		codeOfIServiceManagerUnwatch:        "unwatch",
+		codeOfIServiceManagerWatchDemand:    "watchDemand",
+		codeOfIServiceManagerUnwatchDemand:  "unwatchDemand",
 	},
 }
 
@@ -218,29 +269,29 @@ func (s stubOfIServiceManager) handle(ctx context.Context, code binder.Code, dat
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIServiceManagerCheckService:
 		return s.onCheckService(ctx, data, reply)
-	case 2:
+	case codeOfIServiceManagerGetService:
 		return s.onGetService(ctx, data, reply)
-	case 3:
+	case codeOfIServiceManagerListServices:
 		return s.onListServices(ctx, data, reply)
-	case 4:
+	case codeOfIServiceManagerAddService:
 		return s.onAddService(ctx, data, reply)
-	case 5:
+	case codeOfIServiceManagerRestoreService:
 		return s.onRestoreService(ctx, data, reply)
-	case 6:
+	case codeOfIServiceManagerRemoveService:
 		return s.onRemoveService(ctx, data, reply)
-	case 7:
+	case codeOfIServiceManagerSubscribe:
 		return s.onSubscribe(ctx, data, reply)
-	case 8:
+	case codeOfIServiceManagerUnsubscribe:
 		return s.onUnsubscribe(ctx, data, reply)
-	case 9:
+	case codeOfIServiceManagerWatch:
 		return s.onWatch(ctx, data, reply)
-	case 10:
+	case codeOfIServiceManagerUnwatch:
 		return s.onUnwatch(ctx, data, reply)
-	case 11:
+	case codeOfIServiceManagerWatchDemand:
 		return s.onWatchDemand(ctx, data, reply)
-	case 12:
+	case codeOfIServiceManagerUnwatchDemand:
 		return s.onUnwatchDemand(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

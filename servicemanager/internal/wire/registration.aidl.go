@@ -64,5 +64,9 @@ func (v *Registration) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*Registration) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("gobinder.registry.Registration",
-		`{"kind":"parcelable","name":"gobinder.registry.Registration","fields":[{"name":"name","type":{"kind":"String"}},{"name":"service","type":{"kind":"IBinder","nullable":true}},{"name":"descriptor","type":{"kind":"String"}},{"name":"priority","type":{"kind":"int"},"default":{"int":8}}]}`)
+		`{"kind":"parcelable","name":"gobinder.registry.Registration","fields":[
+		{"name":"name","type":{"kind":"String"}},
+		{"name":"service","type":{"kind":"IBinder","nullable":true}},
+		{"name":"descriptor","type":{"kind":"String"}},
+		{"name":"priority","type":{"kind":"int"},"default":{"int":8}}]}`)
 }

@@ -62,5 +62,10 @@ func (v *ServiceInfo) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*ServiceInfo) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("gobinder.registry.ServiceInfo",
-		`{"kind":"parcelable","name":"gobinder.registry.ServiceInfo","fields":[{"name":"name","type":{"kind":"String"}},{"name":"descriptor","type":{"kind":"String"}},{"name":"priority","type":{"kind":"int"}},{"name":"pid","type":{"kind":"int"}},{"name":"uid","type":{"kind":"long"}}]}`)
+		`{"kind":"parcelable","name":"gobinder.registry.ServiceInfo","fields":[
+		{"name":"name","type":{"kind":"String"}},
+		{"name":"descriptor","type":{"kind":"String"}},
+		{"name":"priority","type":{"kind":"int"}},
+		{"name":"pid","type":{"kind":"int"}},
+		{"name":"uid","type":{"kind":"long"}}]}`)
 }

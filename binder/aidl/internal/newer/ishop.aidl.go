@@ -30,6 +30,21 @@ type IShop interface {
 // IShopDescriptor names IShop on the wire.
 const IShopDescriptor = "shop.IShop"
 
+// The transaction codes of IShop.
+const (
+	codeOfIShopEcho                binder.Code = 1
+	codeOfIShopPay                 binder.Code = 2
+	codeOfIShopAdd                 binder.Code = 3
+	codeOfIShopSort                binder.Code = 4
+	codeOfIShopPass                binder.Code = 5
+	codeOfIShopStore               binder.Code = 6
+	codeOfIShopRing                binder.Code = 7
+	codeOfIShopBoth                binder.Code = 8
+	codeOfIShopEither              binder.Code = 9
+	codeOfIShopGetInterfaceVersion binder.Code = 16777215
+	codeOfIShopGetInterfaceHash    binder.Code = 16777214
+)
+
 // IShopProxy refers to an object that implements [IShop], in this process or another.
 // References to one object are equal. The zero value is null.
 type IShopProxy struct{ object binder.Object }
@@ -47,7 +62,7 @@ func (x IShopProxy) Echo(ctx context.Context, order IShopOrder, after int32) (IS
 	data := binder.NewRequest(IShopDescriptor, "echo")
 	order.WriteParcel(data)
 	data.WriteInt32(after)
-	reply, err := aidl.Call(ctx, x.object, 1, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopEcho, data, 0)
 	if err != nil {
 		return IShopOrder{}, err
 	}
@@ -60,7 +75,7 @@ func (x IShopProxy) Echo(ctx context.Context, order IShopOrder, after int32) (IS
 func (x IShopProxy) Pay(ctx context.Context, payment IShopPayment) error {
 	data := binder.NewRequest(IShopDescriptor, "pay")
 	payment.WriteParcel(data)
-	return aidl.Send(ctx, x.object, 2, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIShopPay, data, 0)
 }
 
 // Add calls the object's add.
@@ -71,7 +86,7 @@ func (x IShopProxy) Add(ctx context.Context, a int32, b int64, c bool, d float64
 	data.WriteBool(c)
 	data.WriteFloat64(d)
 	data.WriteInt8(int8(size))
-	reply, err := aidl.Call(ctx, x.object, 3, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopAdd, data, 0)
 	if err != nil {
 		return 0, err
 	}
@@ -93,7 +108,7 @@ func (x IShopProxy) Sort(ctx context.Context, names *[]string, orders *[]IShopOr
 		data.WriteString((*names)[i])
 	}
 	data.WriteInt64(int64(len(*orders)))
-	reply, err := aidl.Call(ctx, x.object, 4, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopSort, data, 0)
 	if err != nil {
 		return 0, err
 	}
@@ -109,7 +124,8 @@ func (x IShopProxy) Sort(ctx context.Context, names *[]string, orders *[]IShopOr
 	if err := aidl.Finish(reply); err != nil {
 		return 0, err
 	}
-	*names, *orders = newNames, newOrders
+	*names = newNames
+	*orders = newOrders
 	return result, nil
 }
 
@@ -118,7 +134,7 @@ func (x IShopProxy) Pass(ctx context.Context, object binder.Object, other IShopP
 	data := binder.NewRequest(IShopDescriptor, "pass")
 	aidl.WriteObject(data, object)
 	data.WriteObject(other)
-	reply, err := aidl.Call(ctx, x.object, 5, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopPass, data, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -136,26 +152,26 @@ func (x IShopProxy) Store(ctx context.Context, file *os.File, extras aidl.Bundle
 	for i := range orders {
 		orders[i].WriteParcel(data)
 	}
-	return aidl.Send(ctx, x.object, 6, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIShopStore, data, 0)
 }
 
 // Ring calls the object's ring.
 func (x IShopProxy) Ring(ctx context.Context, who binder.Object) error {
 	data := binder.NewRequest(IShopDescriptor, "ring")
 	aidl.WriteObject(data, who)
-	return aidl.Send(ctx, x.object, 7, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIShopRing, data, binder.FlagOneway)
 }
 
 // Both calls the object's both.
 func (x IShopProxy) Both(ctx context.Context) error {
 	data := binder.NewRequest(IShopDescriptor, "both")
-	return aidl.Send(ctx, x.object, 8, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIShopBoth, data, 0)
 }
 
 // Either calls the object's either.
 func (x IShopProxy) Either(ctx context.Context) error {
 	data := binder.NewRequest(IShopDescriptor, "either")
-	return aidl.Send(ctx, x.object, 9, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIShopEither, data, 0)
 }
 
 // GetInterfaceVersion returns the version that the object was built with.
@@ -171,8 +187,36 @@ func (x IShopProxy) GetInterfaceHash(ctx context.Context) (string, error) {
 // DescribeAIDL implements [aidl.Described].
 func (IShopProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop",
-		`{"kind":"interface","name":"shop.IShop","descriptor":"shop.IShop","version":2,"hash":"cafe","methods":[{"name":"echo","code":1,"args":[{"name":"order","direction":"in","type":{"kind":"named","name":"shop.IShop.Order"}},{"name":"after","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"shop.IShop.Order"}},{"name":"pay","code":2,"args":[{"name":"payment","direction":"in","type":{"kind":"named","name":"shop.IShop.Payment"}}],"result":{"kind":"void"}},{"name":"add","code":3,"args":[{"name":"a","direction":"in","type":{"kind":"int"}},{"name":"b","direction":"in","type":{"kind":"long"}},{"name":"c","direction":"in","type":{"kind":"boolean"}},{"name":"d","direction":"in","type":{"kind":"double"}},{"name":"size","direction":"in","type":{"kind":"named","name":"shop.IShop.Size"}}],"result":{"kind":"long"}},{"name":"sort","code":4,"args":[{"name":"names","direction":"inout","type":{"kind":"array","elem":{"kind":"String"}}},{"name":"orders","direction":"out","type":{"kind":"array","elem":{"kind":"named","name":"shop.IShop.Order"}}}],"result":{"kind":"int"}},{"name":"pass","code":5,"args":[{"name":"object","direction":"in","type":{"kind":"IBinder"}},{"name":"other","direction":"in","type":{"kind":"named","name":"shop.IShop","nullable":true}}],"result":{"kind":"IBinder"}},{"name":"store","code":6,"args":[{"name":"file","direction":"in","type":{"kind":"ParcelFileDescriptor"}},{"name":"extras","direction":"in","type":{"kind":"named","name":"android.os.Bundle"}},{"name":"link","direction":"in","type":{"kind":"named","name":"android.net.Uri"}},{"name":"orders","direction":"in","type":{"kind":"List","elem":{"kind":"named","name":"shop.IShop.Order"}}}],"result":{"kind":"void"}},{"name":"ring","code":7,"oneway":true,"args":[{"name":"who","direction":"in","type":{"kind":"IBinder"}}],"result":{"kind":"void"}},{"name":"both","code":8,"result":{"kind":"void"},"permission":{"names":["A","B"]}},{"name":"either","code":9,"result":{"kind":"void"},"permission":{"names":["A","B"],"anyOf":true}}]},{"kind":"parcelable","name":"android.os.Bundle","bodyless":true},{"kind":"parcelable","name":"android.net.Uri","bodyless":true}`,
-		(*IShopOrder)(nil), (*IShopPayment)(nil), IShopSize(0))
+		`{"kind":"interface","name":"shop.IShop","descriptor":"shop.IShop","version":2,"hash":"cafe","methods":[
+		{"name":"echo","code":1,"args":[
+			{"name":"order","direction":"in","type":{"kind":"named","name":"shop.IShop.Order"}},
+			{"name":"after","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"shop.IShop.Order"}},
+		{"name":"pay","code":2,"args":[
+			{"name":"payment","direction":"in","type":{"kind":"named","name":"shop.IShop.Payment"}}],"result":{"kind":"void"}},
+		{"name":"add","code":3,"args":[
+			{"name":"a","direction":"in","type":{"kind":"int"}},
+			{"name":"b","direction":"in","type":{"kind":"long"}},
+			{"name":"c","direction":"in","type":{"kind":"boolean"}},
+			{"name":"d","direction":"in","type":{"kind":"double"}},
+			{"name":"size","direction":"in","type":{"kind":"named","name":"shop.IShop.Size"}}],"result":{"kind":"long"}},
+		{"name":"sort","code":4,"args":[
+			{"name":"names","direction":"inout","type":{"kind":"array","elem":{"kind":"String"}}},
+			{"name":"orders","direction":"out","type":{"kind":"array","elem":{"kind":"named","name":"shop.IShop.Order"}}}],"result":{"kind":"int"}},
+		{"name":"pass","code":5,"args":[
+			{"name":"object","direction":"in","type":{"kind":"IBinder"}},
+			{"name":"other","direction":"in","type":{"kind":"named","name":"shop.IShop","nullable":true}}],"result":{"kind":"IBinder"}},
+		{"name":"store","code":6,"args":[
+			{"name":"file","direction":"in","type":{"kind":"ParcelFileDescriptor"}},
+			{"name":"extras","direction":"in","type":{"kind":"named","name":"android.os.Bundle"}},
+			{"name":"link","direction":"in","type":{"kind":"named","name":"android.net.Uri"}},
+			{"name":"orders","direction":"in","type":{"kind":"List","elem":{"kind":"named","name":"shop.IShop.Order"}}}],"result":{"kind":"void"}},
+		{"name":"ring","code":7,"oneway":true,"args":[
+			{"name":"who","direction":"in","type":{"kind":"IBinder"}}],"result":{"kind":"void"}},
+		{"name":"both","code":8,"result":{"kind":"void"},"permission":{"names":["A","B"]}},
+		{"name":"either","code":9,"result":{"kind":"void"},"permission":{"names":["A","B"],"anyOf":true}}]},{"kind":"parcelable","name":"android.os.Bundle","bodyless":true},{"kind":"parcelable","name":"android.net.Uri","bodyless":true}`,
+		(*IShopOrder)(nil),
+		(*IShopPayment)(nil),
+		IShopSize(0))
 }
 
 // NewIShopStub returns a new object that passes its calls to impl.
@@ -184,17 +228,17 @@ var infoOfIShop = aidl.Interface{
 	Type:       IShopProxy{},
 	Descriptor: IShopDescriptor,
 	Methods: map[binder.Code]string{
-		1:        "echo",
-		2:        "pay",
-		3:        "add",
-		4:        "sort",
-		5:        "pass",
-		6:        "store",
-		7:        "ring",
-		8:        "both",
-		9:        "either",
-		16777215: "getInterfaceVersion",
-		16777214: "getInterfaceHash",
+		codeOfIShopEcho:                "echo",
+		codeOfIShopPay:                 "pay",
+		codeOfIShopAdd:                 "add",
+		codeOfIShopSort:                "sort",
+		codeOfIShopPass:                "pass",
+		codeOfIShopStore:               "store",
+		codeOfIShopRing:                "ring",
+		codeOfIShopBoth:                "both",
+		codeOfIShopEither:              "either",
+		codeOfIShopGetInterfaceVersion: "getInterfaceVersion",
+		codeOfIShopGetInterfaceHash:    "getInterfaceHash",
 	},
 }
 
@@ -205,28 +249,28 @@ func (s stubOfIShop) handle(ctx context.Context, code binder.Code, data, reply *
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIShopEcho:
 		return s.onEcho(ctx, data, reply)
-	case 2:
+	case codeOfIShopPay:
 		return s.onPay(ctx, data, reply)
-	case 3:
+	case codeOfIShopAdd:
 		return s.onAdd(ctx, data, reply)
-	case 4:
+	case codeOfIShopSort:
 		return s.onSort(ctx, data, reply)
-	case 5:
+	case codeOfIShopPass:
 		return s.onPass(ctx, data, reply)
-	case 6:
+	case codeOfIShopStore:
 		return s.onStore(ctx, data, reply)
-	case 7:
+	case codeOfIShopRing:
 		return s.onRing(ctx, data, reply)
-	case 8:
+	case codeOfIShopBoth:
 		return s.onBoth(ctx, data, reply)
-	case 9:
+	case codeOfIShopEither:
 		return s.onEither(ctx, data, reply)
-	case 16777215:
+	case codeOfIShopGetInterfaceVersion:
 		reply.WriteInt32(2)
 		return nil
-	case 16777214:
+	case codeOfIShopGetInterfaceHash:
 		reply.WriteString("cafe")
 		return nil
 	}
@@ -432,7 +476,10 @@ func (v IShopSize) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (IShopSize) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop.Size",
-		`{"kind":"enum","name":"shop.IShop.Size","backing":"byte","members":[{"name":"SMALL","value":0},{"name":"LARGE","value":1},{"name":"HUGE","value":2}]}`)
+		`{"kind":"enum","name":"shop.IShop.Size","backing":"byte","members":[
+		{"name":"SMALL","value":0},
+		{"name":"LARGE","value":1},
+		{"name":"HUGE","value":2}]}`)
 }
 
 // IShopOrder is the AIDL parcelable shop.IShop.Order.
@@ -491,7 +538,11 @@ func (v *IShopOrder) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*IShopOrder) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop.Order",
-		`{"kind":"parcelable","name":"shop.IShop.Order","fields":[{"name":"item","type":{"kind":"String"}},{"name":"size","type":{"kind":"named","name":"shop.IShop.Size"}},{"name":"count","type":{"kind":"int"},"default":{"int":1}},{"name":"next","type":{"kind":"named","name":"shop.IShop.Order","nullable":true}}]}`,
+		`{"kind":"parcelable","name":"shop.IShop.Order","fields":[
+		{"name":"item","type":{"kind":"String"}},
+		{"name":"size","type":{"kind":"named","name":"shop.IShop.Size"}},
+		{"name":"count","type":{"kind":"int"},"default":{"int":1}},
+		{"name":"next","type":{"kind":"named","name":"shop.IShop.Order","nullable":true}}]}`,
 		IShopSize(0))
 }
 
@@ -562,7 +613,9 @@ func (u *IShopPayment) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*IShopPayment) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop.Payment",
-		`{"kind":"union","name":"shop.IShop.Payment","fields":[{"name":"cash","type":{"kind":"int"}},{"name":"card","type":{"kind":"String"}}]}`)
+		`{"kind":"union","name":"shop.IShop.Payment","fields":[
+		{"name":"cash","type":{"kind":"int"}},
+		{"name":"card","type":{"kind":"String"}}]}`)
 }
 
 // IShopPaymentTag is the AIDL enum shop.IShop.Payment.Tag.
@@ -588,7 +641,9 @@ func (v IShopPaymentTag) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (IShopPaymentTag) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop.Payment.Tag",
-		`{"kind":"enum","name":"shop.IShop.Payment.Tag","backing":"int","members":[{"name":"cash","value":0},{"name":"card","value":1}]}`)
+		`{"kind":"enum","name":"shop.IShop.Payment.Tag","backing":"int","members":[
+		{"name":"cash","value":0},
+		{"name":"card","value":1}]}`)
 }
 
 // IShopITill is the AIDL interface shop.IShop.ITill.
@@ -598,6 +653,13 @@ type IShopITill interface {
 
 // IShopITillDescriptor names IShopITill on the wire.
 const IShopITillDescriptor = "shop.IShop.ITill"
+
+// The transaction codes of IShopITill.
+const (
+	codeOfIShopITillOpen                binder.Code = 1
+	codeOfIShopITillGetInterfaceVersion binder.Code = 16777215
+	codeOfIShopITillGetInterfaceHash    binder.Code = 16777214
+)
 
 // IShopITillProxy refers to an object that implements [IShopITill], in this process or another.
 // References to one object are equal. The zero value is null.
@@ -615,7 +677,7 @@ func (x IShopITillProxy) AsBinder() binder.Object { return x.object }
 func (x IShopITillProxy) Open(ctx context.Context, pin string) (string, error) {
 	data := binder.NewRequest(IShopITillDescriptor, "open")
 	data.WriteString(pin)
-	reply, err := aidl.Call(ctx, x.object, 1, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopITillOpen, data, binder.FlagClearBuf)
 	if err != nil {
 		return "", err
 	}
@@ -636,7 +698,9 @@ func (x IShopITillProxy) GetInterfaceHash(ctx context.Context) (string, error) {
 // DescribeAIDL implements [aidl.Described].
 func (IShopITillProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop.ITill",
-		`{"kind":"interface","name":"shop.IShop.ITill","descriptor":"shop.IShop.ITill","version":2,"hash":"cafe","sensitive":true,"methods":[{"name":"open","code":1,"args":[{"name":"pin","direction":"in","type":{"kind":"String"}}],"result":{"kind":"String"}}]}`)
+		`{"kind":"interface","name":"shop.IShop.ITill","descriptor":"shop.IShop.ITill","version":2,"hash":"cafe","sensitive":true,"methods":[
+		{"name":"open","code":1,"args":[
+			{"name":"pin","direction":"in","type":{"kind":"String"}}],"result":{"kind":"String"}}]}`)
 }
 
 // NewIShopITillStub returns a new object that passes its calls to impl.
@@ -649,9 +713,9 @@ var infoOfIShopITill = aidl.Interface{
 	Descriptor: IShopITillDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1:        "open",
-		16777215: "getInterfaceVersion",
-		16777214: "getInterfaceHash",
+		codeOfIShopITillOpen:                "open",
+		codeOfIShopITillGetInterfaceVersion: "getInterfaceVersion",
+		codeOfIShopITillGetInterfaceHash:    "getInterfaceHash",
 	},
 }
 
@@ -662,12 +726,12 @@ func (s stubOfIShopITill) handle(ctx context.Context, code binder.Code, data, re
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIShopITillOpen:
 		return s.onOpen(ctx, data, reply)
-	case 16777215:
+	case codeOfIShopITillGetInterfaceVersion:
 		reply.WriteInt32(2)
 		return nil
-	case 16777214:
+	case codeOfIShopITillGetInterfaceHash:
 		reply.WriteString("cafe")
 		return nil
 	}

@@ -22,6 +22,13 @@ type IShop interface {
 // IShopDescriptor names IShop on the wire.
 const IShopDescriptor = "shop.IShop"
 
+// The transaction codes of IShop.
+const (
+	codeOfIShopEcho                binder.Code = 1
+	codeOfIShopPay                 binder.Code = 2
+	codeOfIShopGetInterfaceVersion binder.Code = 16777215
+)
+
 // IShopProxy refers to an object that implements [IShop], in this process or another.
 // References to one object are equal. The zero value is null.
 type IShopProxy struct{ object binder.Object }
@@ -39,7 +46,7 @@ func (x IShopProxy) Echo(ctx context.Context, order IShopOrder, after int32) (IS
 	data := binder.NewRequest(IShopDescriptor, "echo")
 	order.WriteParcel(data)
 	data.WriteInt32(after)
-	reply, err := aidl.Call(ctx, x.object, 1, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopEcho, data, 0)
 	if err != nil {
 		return IShopOrder{}, err
 	}
@@ -52,7 +59,7 @@ func (x IShopProxy) Echo(ctx context.Context, order IShopOrder, after int32) (IS
 func (x IShopProxy) Pay(ctx context.Context, payment IShopPayment) error {
 	data := binder.NewRequest(IShopDescriptor, "pay")
 	payment.WriteParcel(data)
-	return aidl.Send(ctx, x.object, 2, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIShopPay, data, 0)
 }
 
 // GetInterfaceVersion returns the version that the object was built with.
@@ -63,8 +70,14 @@ func (x IShopProxy) GetInterfaceVersion(ctx context.Context) (int32, error) {
 // DescribeAIDL implements [aidl.Described].
 func (IShopProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop",
-		`{"kind":"interface","name":"shop.IShop","descriptor":"shop.IShop","version":1,"methods":[{"name":"echo","code":1,"args":[{"name":"order","direction":"in","type":{"kind":"named","name":"shop.IShop.Order"}},{"name":"after","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"shop.IShop.Order"}},{"name":"pay","code":2,"args":[{"name":"payment","direction":"in","type":{"kind":"named","name":"shop.IShop.Payment"}}],"result":{"kind":"void"}}]}`,
-		(*IShopOrder)(nil), (*IShopPayment)(nil))
+		`{"kind":"interface","name":"shop.IShop","descriptor":"shop.IShop","version":1,"methods":[
+		{"name":"echo","code":1,"args":[
+			{"name":"order","direction":"in","type":{"kind":"named","name":"shop.IShop.Order"}},
+			{"name":"after","direction":"in","type":{"kind":"int"}}],"result":{"kind":"named","name":"shop.IShop.Order"}},
+		{"name":"pay","code":2,"args":[
+			{"name":"payment","direction":"in","type":{"kind":"named","name":"shop.IShop.Payment"}}],"result":{"kind":"void"}}]}`,
+		(*IShopOrder)(nil),
+		(*IShopPayment)(nil))
 }
 
 // NewIShopStub returns a new object that passes its calls to impl.
@@ -76,9 +89,9 @@ var infoOfIShop = aidl.Interface{
 	Type:       IShopProxy{},
 	Descriptor: IShopDescriptor,
 	Methods: map[binder.Code]string{
-		1:        "echo",
-		2:        "pay",
-		16777215: "getInterfaceVersion",
+		codeOfIShopEcho:                "echo",
+		codeOfIShopPay:                 "pay",
+		codeOfIShopGetInterfaceVersion: "getInterfaceVersion",
 	},
 }
 
@@ -89,11 +102,11 @@ func (s stubOfIShop) handle(ctx context.Context, code binder.Code, data, reply *
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIShopEcho:
 		return s.onEcho(ctx, data, reply)
-	case 2:
+	case codeOfIShopPay:
 		return s.onPay(ctx, data, reply)
-	case 16777215:
+	case codeOfIShopGetInterfaceVersion:
 		reply.WriteInt32(1)
 		return nil
 	}
@@ -159,7 +172,9 @@ func (v IShopSize) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (IShopSize) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop.Size",
-		`{"kind":"enum","name":"shop.IShop.Size","backing":"byte","members":[{"name":"SMALL","value":0},{"name":"LARGE","value":1}]}`)
+		`{"kind":"enum","name":"shop.IShop.Size","backing":"byte","members":[
+		{"name":"SMALL","value":0},
+		{"name":"LARGE","value":1}]}`)
 }
 
 // IShopOrder is the AIDL parcelable shop.IShop.Order.
@@ -199,7 +214,9 @@ func (v *IShopOrder) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*IShopOrder) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop.Order",
-		`{"kind":"parcelable","name":"shop.IShop.Order","fields":[{"name":"item","type":{"kind":"String"}},{"name":"size","type":{"kind":"named","name":"shop.IShop.Size"}}]}`,
+		`{"kind":"parcelable","name":"shop.IShop.Order","fields":[
+		{"name":"item","type":{"kind":"String"}},
+		{"name":"size","type":{"kind":"named","name":"shop.IShop.Size"}}]}`,
 		IShopSize(0))
 }
 
@@ -254,7 +271,8 @@ func (u *IShopPayment) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*IShopPayment) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop.Payment",
-		`{"kind":"union","name":"shop.IShop.Payment","fields":[{"name":"cash","type":{"kind":"int"}}]}`)
+		`{"kind":"union","name":"shop.IShop.Payment","fields":[
+		{"name":"cash","type":{"kind":"int"}}]}`)
 }
 
 // IShopPaymentTag is the AIDL enum shop.IShop.Payment.Tag.
@@ -277,5 +295,6 @@ func (v IShopPaymentTag) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (IShopPaymentTag) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("shop.IShop.Payment.Tag",
-		`{"kind":"enum","name":"shop.IShop.Payment.Tag","backing":"int","members":[{"name":"cash","value":0}]}`)
+		`{"kind":"enum","name":"shop.IShop.Payment.Tag","backing":"int","members":[
+		{"name":"cash","value":0}]}`)
 }

@@ -32,6 +32,21 @@ type IShop interface {
 // IShopDescriptor names IShop on the wire.
 const IShopDescriptor = "sample.IShop"
 
+// The transaction codes of IShop.
+const (
+	codeOfIShopNegate binder.Code = 1
+	codeOfIShopRepeat binder.Code = 2
+	codeOfIShopCopy   binder.Code = 3
+	codeOfIShopFail   binder.Code = 4
+	codeOfIShopHang   binder.Code = 5
+	codeOfIShopNote   binder.Code = 6
+	codeOfIShopSell   binder.Code = 7
+	codeOfIShopHire   binder.Code = 8
+	codeOfIShopRead   binder.Code = 9
+	codeOfIShopIsMe   binder.Code = 10
+	codeOfIShopMe     binder.Code = 11
+)
+
 // IShopProxy refers to an object that implements [IShop], in this process or another.
 // References to one object are equal. The zero value is null.
 type IShopProxy struct{ object binder.Object }
@@ -48,7 +63,7 @@ func (x IShopProxy) AsBinder() binder.Object { return x.object }
 func (x IShopProxy) Negate(ctx context.Context, n int64) (int64, error) {
 	data := binder.NewRequest(IShopDescriptor, "negate")
 	data.WriteInt64(n)
-	reply, err := aidl.Call(ctx, x.object, 1, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopNegate, data, 0)
 	if err != nil {
 		return 0, err
 	}
@@ -60,7 +75,7 @@ func (x IShopProxy) Negate(ctx context.Context, n int64) (int64, error) {
 func (x IShopProxy) Repeat(ctx context.Context, text string) (string, error) {
 	data := binder.NewRequest(IShopDescriptor, "repeat")
 	data.WriteString(text)
-	reply, err := aidl.Call(ctx, x.object, 2, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopRepeat, data, 0)
 	if err != nil {
 		return "", err
 	}
@@ -72,7 +87,7 @@ func (x IShopProxy) Repeat(ctx context.Context, text string) (string, error) {
 func (x IShopProxy) Copy(ctx context.Context, order IShopOrder) (IShopOrder, error) {
 	data := binder.NewRequest(IShopDescriptor, "copy")
 	order.WriteParcel(data)
-	reply, err := aidl.Call(ctx, x.object, 3, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopCopy, data, 0)
 	if err != nil {
 		return IShopOrder{}, err
 	}
@@ -86,20 +101,20 @@ func (x IShopProxy) Fail(ctx context.Context, code int32, message string) error 
 	data := binder.NewRequest(IShopDescriptor, "fail")
 	data.WriteInt32(code)
 	data.WriteString(message)
-	return aidl.Send(ctx, x.object, 4, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIShopFail, data, 0)
 }
 
 // Hang calls the object's hang.
 func (x IShopProxy) Hang(ctx context.Context) error {
 	data := binder.NewRequest(IShopDescriptor, "hang")
-	return aidl.Send(ctx, x.object, 5, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIShopHang, data, 0)
 }
 
 // Note calls the object's note.
 func (x IShopProxy) Note(ctx context.Context, text string) error {
 	data := binder.NewRequest(IShopDescriptor, "note")
 	data.WriteString(text)
-	return aidl.Send(ctx, x.object, 6, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIShopNote, data, binder.FlagOneway)
 }
 
 // Sell calls the object's sell.
@@ -107,21 +122,21 @@ func (x IShopProxy) Sell(ctx context.Context, count int32, clerk IShopIClerkProx
 	data := binder.NewRequest(IShopDescriptor, "sell")
 	data.WriteInt32(count)
 	aidl.WriteObject(data, clerk)
-	return aidl.Send(ctx, x.object, 7, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIShopSell, data, 0)
 }
 
 // Hire calls the object's hire.
 func (x IShopProxy) Hire(ctx context.Context, clerk IShopIClerkProxy) error {
 	data := binder.NewRequest(IShopDescriptor, "hire")
 	aidl.WriteObject(data, clerk)
-	return aidl.Send(ctx, x.object, 8, data, 0)
+	return aidl.Send(ctx, x.object, codeOfIShopHire, data, 0)
 }
 
 // Read calls the object's read.
 func (x IShopProxy) Read(ctx context.Context, file *os.File) (string, error) {
 	data := binder.NewRequest(IShopDescriptor, "read")
 	aidl.WriteFile(data, file)
-	reply, err := aidl.Call(ctx, x.object, 9, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopRead, data, 0)
 	if err != nil {
 		return "", err
 	}
@@ -133,7 +148,7 @@ func (x IShopProxy) Read(ctx context.Context, file *os.File) (string, error) {
 func (x IShopProxy) IsMe(ctx context.Context, object binder.Object) (bool, error) {
 	data := binder.NewRequest(IShopDescriptor, "isMe")
 	aidl.WriteObject(data, object)
-	reply, err := aidl.Call(ctx, x.object, 10, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopIsMe, data, 0)
 	if err != nil {
 		return false, err
 	}
@@ -144,7 +159,7 @@ func (x IShopProxy) IsMe(ctx context.Context, object binder.Object) (bool, error
 // Me calls the object's me.
 func (x IShopProxy) Me(ctx context.Context) (binder.Object, error) {
 	data := binder.NewRequest(IShopDescriptor, "me")
-	reply, err := aidl.Call(ctx, x.object, 11, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopMe, data, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -155,8 +170,31 @@ func (x IShopProxy) Me(ctx context.Context) (binder.Object, error) {
 // DescribeAIDL implements [aidl.Described].
 func (IShopProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("sample.IShop",
-		`{"kind":"interface","name":"sample.IShop","descriptor":"sample.IShop","methods":[{"name":"negate","code":1,"args":[{"name":"n","direction":"in","type":{"kind":"long"}}],"result":{"kind":"long"}},{"name":"repeat","code":2,"args":[{"name":"text","direction":"in","type":{"kind":"String"}}],"result":{"kind":"String"}},{"name":"copy","code":3,"args":[{"name":"order","direction":"in","type":{"kind":"named","name":"sample.IShop.Order"}}],"result":{"kind":"named","name":"sample.IShop.Order"}},{"name":"fail","code":4,"args":[{"name":"code","direction":"in","type":{"kind":"int"}},{"name":"message","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},{"name":"hang","code":5,"result":{"kind":"void"}},{"name":"note","code":6,"oneway":true,"args":[{"name":"text","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},{"name":"sell","code":7,"args":[{"name":"count","direction":"in","type":{"kind":"int"}},{"name":"clerk","direction":"in","type":{"kind":"named","name":"sample.IShop.IClerk"}}],"result":{"kind":"void"}},{"name":"hire","code":8,"args":[{"name":"clerk","direction":"in","type":{"kind":"named","name":"sample.IShop.IClerk"}}],"result":{"kind":"void"}},{"name":"read","code":9,"args":[{"name":"file","direction":"in","type":{"kind":"ParcelFileDescriptor"}}],"result":{"kind":"String"}},{"name":"isMe","code":10,"args":[{"name":"object","direction":"in","type":{"kind":"IBinder"}}],"result":{"kind":"boolean"}},{"name":"me","code":11,"result":{"kind":"IBinder"}}]}`,
-		(*IShopOrder)(nil), IShopIClerkProxy{})
+		`{"kind":"interface","name":"sample.IShop","descriptor":"sample.IShop","methods":[
+		{"name":"negate","code":1,"args":[
+			{"name":"n","direction":"in","type":{"kind":"long"}}],"result":{"kind":"long"}},
+		{"name":"repeat","code":2,"args":[
+			{"name":"text","direction":"in","type":{"kind":"String"}}],"result":{"kind":"String"}},
+		{"name":"copy","code":3,"args":[
+			{"name":"order","direction":"in","type":{"kind":"named","name":"sample.IShop.Order"}}],"result":{"kind":"named","name":"sample.IShop.Order"}},
+		{"name":"fail","code":4,"args":[
+			{"name":"code","direction":"in","type":{"kind":"int"}},
+			{"name":"message","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},
+		{"name":"hang","code":5,"result":{"kind":"void"}},
+		{"name":"note","code":6,"oneway":true,"args":[
+			{"name":"text","direction":"in","type":{"kind":"String"}}],"result":{"kind":"void"}},
+		{"name":"sell","code":7,"args":[
+			{"name":"count","direction":"in","type":{"kind":"int"}},
+			{"name":"clerk","direction":"in","type":{"kind":"named","name":"sample.IShop.IClerk"}}],"result":{"kind":"void"}},
+		{"name":"hire","code":8,"args":[
+			{"name":"clerk","direction":"in","type":{"kind":"named","name":"sample.IShop.IClerk"}}],"result":{"kind":"void"}},
+		{"name":"read","code":9,"args":[
+			{"name":"file","direction":"in","type":{"kind":"ParcelFileDescriptor"}}],"result":{"kind":"String"}},
+		{"name":"isMe","code":10,"args":[
+			{"name":"object","direction":"in","type":{"kind":"IBinder"}}],"result":{"kind":"boolean"}},
+		{"name":"me","code":11,"result":{"kind":"IBinder"}}]}`,
+		(*IShopOrder)(nil),
+		IShopIClerkProxy{})
 }
 
 // NewIShopStub returns a new object that passes its calls to impl.
@@ -168,17 +206,17 @@ var infoOfIShop = aidl.Interface{
 	Type:       IShopProxy{},
 	Descriptor: IShopDescriptor,
 	Methods: map[binder.Code]string{
-		1:  "negate",
-		2:  "repeat",
-		3:  "copy",
-		4:  "fail",
-		5:  "hang",
-		6:  "note",
-		7:  "sell",
-		8:  "hire",
-		9:  "read",
-		10: "isMe",
-		11: "me",
+		codeOfIShopNegate: "negate",
+		codeOfIShopRepeat: "repeat",
+		codeOfIShopCopy:   "copy",
+		codeOfIShopFail:   "fail",
+		codeOfIShopHang:   "hang",
+		codeOfIShopNote:   "note",
+		codeOfIShopSell:   "sell",
+		codeOfIShopHire:   "hire",
+		codeOfIShopRead:   "read",
+		codeOfIShopIsMe:   "isMe",
+		codeOfIShopMe:     "me",
 	},
 }
 
@@ -189,27 +227,27 @@ func (s stubOfIShop) handle(ctx context.Context, code binder.Code, data, reply *
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIShopNegate:
 		return s.onNegate(ctx, data, reply)
-	case 2:
+	case codeOfIShopRepeat:
 		return s.onRepeat(ctx, data, reply)
-	case 3:
+	case codeOfIShopCopy:
 		return s.onCopy(ctx, data, reply)
-	case 4:
+	case codeOfIShopFail:
 		return s.onFail(ctx, data, reply)
-	case 5:
+	case codeOfIShopHang:
 		return s.onHang(ctx, data, reply)
-	case 6:
+	case codeOfIShopNote:
 		return s.onNote(ctx, data, reply)
-	case 7:
+	case codeOfIShopSell:
 		return s.onSell(ctx, data, reply)
-	case 8:
+	case codeOfIShopHire:
 		return s.onHire(ctx, data, reply)
-	case 9:
+	case codeOfIShopRead:
 		return s.onRead(ctx, data, reply)
-	case 10:
+	case codeOfIShopIsMe:
 		return s.onIsMe(ctx, data, reply)
-	case 11:
+	case codeOfIShopMe:
 		return s.onMe(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction
@@ -405,7 +443,9 @@ func (v IShopSize) String() string {
 // DescribeAIDL implements [aidl.Described].
 func (IShopSize) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("sample.IShop.Size",
-		`{"kind":"enum","name":"sample.IShop.Size","backing":"byte","members":[{"name":"SMALL","value":0},{"name":"LARGE","value":1}]}`)
+		`{"kind":"enum","name":"sample.IShop.Size","backing":"byte","members":[
+		{"name":"SMALL","value":0},
+		{"name":"LARGE","value":1}]}`)
 }
 
 // IShopOrder is the AIDL parcelable sample.IShop.Order.
@@ -475,7 +515,12 @@ func (v *IShopOrder) ReadParcel(p *binder.Parcel) {
 // DescribeAIDL implements [aidl.Described].
 func (*IShopOrder) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("sample.IShop.Order",
-		`{"kind":"parcelable","name":"sample.IShop.Order","fields":[{"name":"id","type":{"kind":"long"}},{"name":"note","type":{"kind":"String"},"default":{"text":"none"}},{"name":"size","type":{"kind":"named","name":"sample.IShop.Size"},"default":{"int":1,"text":"LARGE"}},{"name":"shelf","type":{"kind":"fixed","elem":{"kind":"int"},"len":2}},{"name":"next","type":{"kind":"named","name":"sample.IShop.Order","nullable":true}}]}`,
+		`{"kind":"parcelable","name":"sample.IShop.Order","fields":[
+		{"name":"id","type":{"kind":"long"}},
+		{"name":"note","type":{"kind":"String"},"default":{"text":"none"}},
+		{"name":"size","type":{"kind":"named","name":"sample.IShop.Size"},"default":{"int":1,"text":"LARGE"}},
+		{"name":"shelf","type":{"kind":"fixed","elem":{"kind":"int"},"len":2}},
+		{"name":"next","type":{"kind":"named","name":"sample.IShop.Order","nullable":true}}]}`,
 		IShopSize(0))
 }
 
@@ -488,6 +533,13 @@ type IShopIClerk interface {
 
 // IShopIClerkDescriptor names IShopIClerk on the wire.
 const IShopIClerkDescriptor = "sample.IShop.IClerk"
+
+// The transaction codes of IShopIClerk.
+const (
+	codeOfIShopIClerkOnSold   binder.Code = 1
+	codeOfIShopIClerkOnClosed binder.Code = 2
+	codeOfIShopIClerkAskPrice binder.Code = 3
+)
 
 // IShopIClerkProxy refers to an object that implements [IShopIClerk], in this process or another.
 // References to one object are equal. The zero value is null.
@@ -505,20 +557,20 @@ func (x IShopIClerkProxy) AsBinder() binder.Object { return x.object }
 func (x IShopIClerkProxy) OnSold(ctx context.Context, id int64) error {
 	data := binder.NewRequest(IShopIClerkDescriptor, "onSold")
 	data.WriteInt64(id)
-	return aidl.Send(ctx, x.object, 1, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIShopIClerkOnSold, data, binder.FlagOneway)
 }
 
 // OnClosed calls the object's onClosed.
 func (x IShopIClerkProxy) OnClosed(ctx context.Context) error {
 	data := binder.NewRequest(IShopIClerkDescriptor, "onClosed")
-	return aidl.Send(ctx, x.object, 2, data, binder.FlagOneway)
+	return aidl.Send(ctx, x.object, codeOfIShopIClerkOnClosed, data, binder.FlagOneway)
 }
 
 // AskPrice calls the object's askPrice.
 func (x IShopIClerkProxy) AskPrice(ctx context.Context, item string) (int32, error) {
 	data := binder.NewRequest(IShopIClerkDescriptor, "askPrice")
 	data.WriteString(item)
-	reply, err := aidl.Call(ctx, x.object, 3, data, 0)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopIClerkAskPrice, data, 0)
 	if err != nil {
 		return 0, err
 	}
@@ -529,7 +581,12 @@ func (x IShopIClerkProxy) AskPrice(ctx context.Context, item string) (int32, err
 // DescribeAIDL implements [aidl.Described].
 func (IShopIClerkProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("sample.IShop.IClerk",
-		`{"kind":"interface","name":"sample.IShop.IClerk","descriptor":"sample.IShop.IClerk","methods":[{"name":"onSold","code":1,"oneway":true,"args":[{"name":"id","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},{"name":"onClosed","code":2,"oneway":true,"result":{"kind":"void"}},{"name":"askPrice","code":3,"args":[{"name":"item","direction":"in","type":{"kind":"String"}}],"result":{"kind":"int"}}]}`)
+		`{"kind":"interface","name":"sample.IShop.IClerk","descriptor":"sample.IShop.IClerk","methods":[
+		{"name":"onSold","code":1,"oneway":true,"args":[
+			{"name":"id","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}},
+		{"name":"onClosed","code":2,"oneway":true,"result":{"kind":"void"}},
+		{"name":"askPrice","code":3,"args":[
+			{"name":"item","direction":"in","type":{"kind":"String"}}],"result":{"kind":"int"}}]}`)
 }
 
 // NewIShopIClerkStub returns a new object that passes its calls to impl.
@@ -541,9 +598,9 @@ var infoOfIShopIClerk = aidl.Interface{
 	Type:       IShopIClerkProxy{},
 	Descriptor: IShopIClerkDescriptor,
 	Methods: map[binder.Code]string{
-		1: "onSold",
-		2: "onClosed",
-		3: "askPrice",
+		codeOfIShopIClerkOnSold:   "onSold",
+		codeOfIShopIClerkOnClosed: "onClosed",
+		codeOfIShopIClerkAskPrice: "askPrice",
 	},
 }
 
@@ -554,11 +611,11 @@ func (s stubOfIShopIClerk) handle(ctx context.Context, code binder.Code, data, r
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIShopIClerkOnSold:
 		return s.onOnSold(ctx, data, reply)
-	case 2:
+	case codeOfIShopIClerkOnClosed:
 		return s.onOnClosed(ctx, data, reply)
-	case 3:
+	case codeOfIShopIClerkAskPrice:
 		return s.onAskPrice(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction

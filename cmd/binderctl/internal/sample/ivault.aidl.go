@@ -20,6 +20,11 @@ type IVault interface {
 // IVaultDescriptor names IVault on the wire.
 const IVaultDescriptor = "sample.IVault"
 
+// The transaction codes of IVault.
+const (
+	codeOfIVaultUnlock binder.Code = 1
+)
+
 // IVaultProxy refers to an object that implements [IVault], in this process or another.
 // References to one object are equal. The zero value is null.
 type IVaultProxy struct{ object binder.Object }
@@ -36,7 +41,7 @@ func (x IVaultProxy) AsBinder() binder.Object { return x.object }
 func (x IVaultProxy) Unlock(ctx context.Context, pin string) (string, error) {
 	data := binder.NewRequest(IVaultDescriptor, "unlock")
 	data.WriteString(pin)
-	reply, err := aidl.Call(ctx, x.object, 1, data, binder.FlagClearBuf)
+	reply, err := aidl.Call(ctx, x.object, codeOfIVaultUnlock, data, binder.FlagClearBuf)
 	if err != nil {
 		return "", err
 	}
@@ -47,7 +52,9 @@ func (x IVaultProxy) Unlock(ctx context.Context, pin string) (string, error) {
 // DescribeAIDL implements [aidl.Described].
 func (IVaultProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("sample.IVault",
-		`{"kind":"interface","name":"sample.IVault","descriptor":"sample.IVault","sensitive":true,"methods":[{"name":"unlock","code":1,"args":[{"name":"pin","direction":"in","type":{"kind":"String"}}],"result":{"kind":"String"}}]}`)
+		`{"kind":"interface","name":"sample.IVault","descriptor":"sample.IVault","sensitive":true,"methods":[
+		{"name":"unlock","code":1,"args":[
+			{"name":"pin","direction":"in","type":{"kind":"String"}}],"result":{"kind":"String"}}]}`)
 }
 
 // NewIVaultStub returns a new object that passes its calls to impl.
@@ -60,7 +67,7 @@ var infoOfIVault = aidl.Interface{
 	Descriptor: IVaultDescriptor,
 	Sensitive:  true,
 	Methods: map[binder.Code]string{
-		1: "unlock",
+		codeOfIVaultUnlock: "unlock",
 	},
 }
 
@@ -71,7 +78,7 @@ func (s stubOfIVault) handle(ctx context.Context, code binder.Code, data, reply 
 		return err
 	}
 	switch code {
-	case 1:
+	case codeOfIVaultUnlock:
 		return s.onUnlock(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction
