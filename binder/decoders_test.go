@@ -12,6 +12,7 @@ import (
 func FuzzRuntimeMessages(f *testing.F) {
 	for _, write := range []func(*Parcel){
 		failureOf(ServiceErrorf(1, "text")).write,
+		failure{status: ErrBadValue, canceled: true, detailType: "a.B", detail: []byte{0x90}}.write,
 		ObjectStats{Methods: []MethodStats{{Code: 1, Name: "name", Calls: 2}}}.write,
 		(&TraceEvent{Method: "name", Request: []byte{1}}).write,
 		func(p *Parcel) { p.WriteMapLen(1); p.WriteString("key"); p.WriteString("value") },

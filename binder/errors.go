@@ -114,6 +114,10 @@ func (c ExceptionCode) Error() string {
 // An Exception is an error raised by a method. A handler's panic, or an error
 // that is neither an Exception nor a [Status], reaches the caller as an
 // Exception with the code [ErrIllegalState].
+//
+// If the handler's error matched [context.Canceled], the caller's does too.
+// Package aidl can attach a parcelable to any error. Either may wrap the
+// Exception, so get at it with [errors.As].
 type Exception struct {
 	Code ExceptionCode
 	// ServiceCode is the service's own number, with [ErrServiceSpecific].
@@ -149,6 +153,10 @@ func (e *Exception) Unwrap() error { return e.Code }
 // Is matches an Exception with the same code and service code, so a service
 // can publish its errors as variables.
 func (e *Exception) Is(target error) bool {
+	if target == context.Canceled {
+		// This is all that a peer sends of it that lacks the flag for it.
+		return e.Code == ErrIllegalState && e.Message == context.Canceled.Error()
+	}
 	t, ok := target.(*Exception)
 	return ok && t.Code == e.Code && t.ServiceCode == e.ServiceCode
 }

@@ -1,8 +1,9 @@
 // Package aidl is what the code that aidlgen generates needs at run time.
 //
-// Programs meet [Bundle], [PersistableBundle], [Opaque] and [Holder] in generated signatures, and implement
-// [Parcelable] to bind a type of their own. The functions are for generated code and for such bound types. Like a
-// parcel's own methods, they record a failure in the parcel, and they charge what they allocate to its budget.
+// Programs meet [Bundle], [PersistableBundle], [Opaque] and [Holder] in generated signatures, put a parcelable into
+// an error with [WithDetail] and [DetailOf], and implement [Parcelable] to bind a type of their own. The other
+// functions are for generated code and for such bound types. Like a parcel's own methods, they record a failure in
+// the parcel, and they charge what they allocate to its budget.
 package aidl
 
 import (
@@ -19,6 +20,12 @@ import (
 type Parcelable interface {
 	WriteParcel(p *binder.Parcel)
 	ReadParcel(p *binder.Parcel)
+}
+
+// parcelablePointer is *T, where that is a Parcelable.
+type parcelablePointer[T any] interface {
+	*T
+	Parcelable
 }
 
 func failf(p *binder.Parcel, kind error, format string, args ...any) {

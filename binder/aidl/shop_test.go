@@ -24,6 +24,7 @@ func TestMain(m *testing.M) {
 	bindertest.Main(m, bindertest.Services{
 		"older": serve(older.NewIShopStub(oldShop{})),
 		"newer": serve(newer.NewIShopStub(shop{})),
+		"fails": serve(newer.NewIShopStub(failingShop{})),
 		"till":  serve(newer.NewIShopITillStub(till{})),
 	})
 }

@@ -62,10 +62,7 @@ func addListTag[T any](tag string, write func(*binder.Parcel, T), read func(*bin
 	})
 }
 
-func addParcelableTag[T any, P interface {
-	*T
-	Parcelable
-}](tag string) {
+func addParcelableTag[T any, P parcelablePointer[T]](tag string) {
 	addTag(tag, func(p *binder.Parcel, v T) { P(&v).WriteParcel(p) }, func(p *binder.Parcel) (v T) {
 		P(&v).ReadParcel(p)
 		return v

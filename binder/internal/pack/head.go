@@ -1,6 +1,10 @@
 package pack
 
-import "github.com/vmihailenco/msgpack/v5/msgpcode"
+import (
+	"iter"
+
+	"github.com/vmihailenco/msgpack/v5/msgpcode"
+)
 
 // Type is the family of a value.
 type Type uint8
@@ -119,6 +123,21 @@ func (h Head) extent() (content, children uint64) {
 		return 0, 2 * h.Value
 	}
 	return 0, 0
+}
+
+// Heads yields the offset and the head of every value in b, nested ones too,
+// up to the first that is cut short.
+func Heads(b []byte) iter.Seq2[int, Head] {
+	return func(yield func(int, Head) bool) {
+		for offset := 0; ; {
+			h, ok := ReadHead(b[offset:])
+			if !ok || !yield(offset, h) {
+				return
+			}
+			content, _ := h.extent()
+			offset += int(h.Size) + int(content)
+		}
+	}
 }
 
 // Measure gives the size of the whole value at the start of b, without
