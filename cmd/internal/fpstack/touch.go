@@ -51,7 +51,7 @@ func (c *Client) Touching(ctx context.Context, label string, times int, request 
 			touching.Go(touch)
 		}
 	})
-	if errors.Is(err, context.Canceled) {
+	if errors.Is(err, context.Canceled) && ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	return err
