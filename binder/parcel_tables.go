@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/gobinder/gobinder/binder/internal/hook"
 	"github.com/gobinder/gobinder/binder/internal/pack"
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
@@ -103,6 +104,9 @@ func (p *Parcel) ReadFile() *os.File {
 	p.files[index] = fileTaken
 	f := os.NewFile(uintptr(fd), "binder file")
 	p.given = append(p.given, f)
+	if hook.FileRead != nil {
+		hook.FileRead(f)
+	}
 	return f
 }
 

@@ -28,6 +28,7 @@ type Child struct {
 	subprocesses []*Proc
 	injections   []*Injection
 	injecting    sync.WaitGroup
+	restore      func() // ends the last shortage of descriptors
 }
 
 // PID returns the child's process id.
@@ -103,10 +104,17 @@ func (c *Child) Wait() int {
 	return status.ExitStatus()
 }
 
-// command calls a method of the child's control.
-func (c *Child) command(method string, argument, result any) error {
+func (c *Child) requireControl() {
+	c.t.Helper()
+	if c.control == nil {
+		c.t.Fatalf("bindertest: %s was not made by Start, so it takes no injected fault", c.name)
+	}
+}
+
+// command calls a method of a child's [control].
+func command(control *rpc.Client, method string, argument, result any) error {
 	select {
-	case call := <-c.control.Go("child."+method, argument, result, nil).Done:
+	case call := <-control.Go("child."+method, argument, result, nil).Done:
 		return call.Error
 	case <-time.After(patience):
 		return fmt.Errorf("no answer within %v", patience)
@@ -125,6 +133,9 @@ func (c *Child) liftFaults() {
 	for _, i := range c.injections {
 		i.Release()
 	}
+	if c.restore != nil {
+		c.restore()
+	}
 }
 
 // finish stops the child for good, and reports what it leaked.
@@ -132,7 +143,7 @@ func (c *Child) finish() {
 	c.t.Helper()
 	if c.tree != nil {
 		var held int
-		if c.control != nil && !c.mayLeak && !c.t.Failed() && c.command("Audit", c.context.gone, &held) == nil && held > 0 {
+		if c.control != nil && !c.mayLeak && !c.t.Failed() && command(c.control, "Audit", c.context.gone.list(), &held) == nil && held > 0 {
 			c.t.Errorf("bindertest: leaked object: %s still holds %d of processes that have gone; link to their death and let go of them", c.name, held)
 		}
 		c.Stop()
@@ -153,7 +164,7 @@ func (c *Child) retire() {
 		if status := c.tree.Status(); c.control != nil && !c.observed && status.ExitStatus() > 0 {
 			c.t.Errorf("bindertest: %s failed with exit status %d; see its output", c.name, status.ExitStatus())
 		}
-		c.context.gone = append(c.context.gone, c.PID())
+		c.context.gone.add(c.PID())
 		c.injecting.Wait()
 	}
 	if c.control != nil {

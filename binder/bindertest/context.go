@@ -1,9 +1,11 @@
 package bindertest
 
 import (
+	"errors"
 	"os"
-	"path/filepath"
 	"slices"
+	"sync"
+	"syscall"
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
@@ -30,7 +32,25 @@ type Context struct {
 	process  *binder.Process
 	registry *servicemanager.Client
 	children []*Child // the manager first
-	gone     []int    // the pids of all that have left, for the audit
+	gone     pidList  // all that have left, for the audit
+}
+
+// A pidList is safe for concurrent use, so that several children can restart at once.
+type pidList struct {
+	mu   sync.Mutex
+	pids []int
+}
+
+func (l *pidList) add(pid int) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.pids = append(l.pids, pid)
+}
+
+func (l *pidList) list() []int {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return slices.Clone(l.pids)
 }
 
 // An Option changes a [Context].
@@ -69,11 +89,7 @@ func New(t TB, options ...Option) *Context {
 
 	managerArgs := []string{managerFlag}
 	if s.policy != nil {
-		path := filepath.Join(dir, "policy.toml")
-		if err := os.WriteFile(path, []byte(*s.policy), 0o600); err != nil {
-			t.Fatalf("bindertest: %v", err)
-		}
-		managerArgs = append(managerArgs, path)
+		managerArgs = append(managerArgs, writePolicy(t, *s.policy))
 	}
 	c.startSelf(childSettings{name: "manager"}, managerArgs)
 
@@ -83,6 +99,21 @@ func New(t TB, options ...Option) *Context {
 	}
 	c.registry = servicemanager.NewClient(c.process)
 	return c
+}
+
+// writePolicy keeps the policy outside the context's folder, which may be removed.
+func writePolicy(t TB, policy string) (path string) {
+	t.Helper()
+	file, err := os.CreateTemp("", "bindertest-policy-*.toml")
+	if err != nil {
+		t.Fatalf("bindertest: %v", err)
+	}
+	t.Cleanup(func() { os.Remove(file.Name()) })
+	_, err = file.WriteString(policy)
+	if err := errors.Join(err, file.Close()); err != nil {
+		t.Fatalf("bindertest: %v", err)
+	}
+	return file.Name()
 }
 
 func requireMain(t TB) {
@@ -107,6 +138,16 @@ func (c *Context) Registry() *servicemanager.Client { return c.registry }
 // Manager returns the service manager's process, to be killed, paused or restarted like any other.
 func (c *Context) Manager() *Child { return c.children[0] }
 
+// RemoveDir removes the context's folder under its living processes, as a
+// cleaner of temporary files might. Restart the manager to make the context whole again.
+func (c *Context) RemoveDir() {
+	c.t.Helper()
+	// A process may have begun to put its part back already.
+	if err := os.RemoveAll(c.dir); err != nil && !errors.Is(err, syscall.ENOTEMPTY) {
+		c.t.Fatalf("bindertest: %v", err)
+	}
+}
+
 // close has clients leave before their services, which then should hold nothing of theirs.
 func (c *Context) close() {
 	c.t.Helper()
@@ -116,7 +157,7 @@ func (c *Context) close() {
 	if c.process != nil {
 		c.process.Close()
 		c.registry.Close()
-		c.gone = append(c.gone, os.Getpid())
+		c.gone.add(os.Getpid())
 	}
 	for _, child := range slices.Backward(c.children) {
 		child.finish()

@@ -19,6 +19,7 @@ const controlFD = 3
 //
 // A fault only stops a call at its point. What happens there is up to the test.
 type control struct {
+	shortage
 	stopping <-chan struct{}
 	process  *binder.Process
 	audited  atomic.Bool

@@ -65,14 +65,12 @@ type Injection struct {
 // lasts until it strikes or the process ends. The test fails if it never strikes.
 func (c *Child) Inject(fault Fault) *Injection {
 	c.t.Helper()
-	if c.control == nil {
-		c.t.Fatalf("bindertest: %s was not made by Start, so it takes no injected fault", c.name)
-	}
+	c.requireControl()
 	if fault.Nth < 0 || fault.At < BeforeHandler || fault.At > BeforeReply || fault.Do < Continue || fault.Do > Cut {
 		c.t.Fatalf("bindertest: fault %+v is out of range", fault)
 	}
 	var id int
-	if err := c.command("Arm", fault, &id); err != nil {
+	if err := command(c.control, "Arm", fault, &id); err != nil {
 		c.t.Fatalf("bindertest: inject a fault into %s: %v", c.name, err)
 	}
 	control := c.control

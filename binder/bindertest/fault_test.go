@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 	"time"
 
@@ -111,8 +113,54 @@ func TestCutInTheMiddleOfACall(t *testing.T) {
 	expectCount(t, child.Object(), 1)
 }
 
+const openPolicy = `service."*" = {add.everyone = true, find.everyone = true}`
+
+func expectErrno(t *testing.T, counter binder.Object, code binder.Code, want syscall.Errno) {
+	t.Helper()
+	if got, err := call(t.Context(), counter, code); syscall.Errno(got) != want || err != nil {
+		t.Fatalf("the kernel told the child %q (%v), want %q", syscall.Errno(got), err, want)
+	}
+}
+
+func TestShortagesOfDescriptorsLastUntilRestored(t *testing.T) {
+	var options []bindertest.ChildOption
+	if os.Geteuid() == 0 {
+		options = append(options, bindertest.AsUser(61001, 61001))
+	}
+	child := bindertest.New(t, bindertest.Shared(openPolicy)).Start("counter", options...)
+	counter := child.Object()
+	expectErrno(t, counter, codeSendDescriptor, 0)
+
+	restore := child.ExhaustDescriptors()
+	expectErrno(t, counter, codeOpen, syscall.EMFILE)
+	restore()
+	expectErrno(t, counter, codeOpen, 0)
+
+	restore = child.ExhaustDescriptorsInTransit()
+	expectErrno(t, counter, codeOpen, 0)
+	expectErrno(t, counter, codeSendDescriptor, syscall.ETOOMANYREFS)
+	restore()
+	expectErrno(t, counter, codeSendDescriptor, 0)
+
+	child.ExhaustDescriptorsInTransit() // clean-up must cope
+}
+
+func TestNewManagerServesARemovedFolder(t *testing.T) {
+	c := bindertest.New(t, bindertest.Shared(openPolicy))
+	counter := c.Start("counter").Object()
+	expectCount(t, counter, 0)
+	c.Manager().Kill()
+	c.RemoveDir()
+	if sockets, _ := filepath.Glob(c.Dir() + "/manager*"); len(sockets) > 0 {
+		t.Errorf("%q are left", sockets)
+	}
+	expectCount(t, counter, 0)
+	c.Manager().Restart()
+	expectCount(t, c.Start("counter", bindertest.Named("second")).Object(), 0)
+}
+
 func TestChildOptions(t *testing.T) {
-	c := bindertest.New(t, bindertest.Shared(`service."*" = {add.everyone = true, find.everyone = true}`))
+	c := bindertest.New(t, bindertest.Shared(openPolicy))
 	options := []bindertest.ChildOption{bindertest.Named("left"), bindertest.Args("a b", "c"), bindertest.Env("COLOUR=red")}
 	uid := os.Geteuid()
 	if uid == 0 {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"strconv"
 	"sync"
 	"time"
 
@@ -18,7 +19,7 @@ var leakPatience = 5 * time.Second
 // An inventory is what a process had at some moment.
 type inventory struct {
 	goroutines  goleak.Option
-	descriptors map[string]bool
+	descriptors map[int]string // the target of each
 	processes   map[int]bool
 }
 
@@ -35,13 +36,14 @@ func takeInventory() inventory {
 	return i
 }
 
-func openDescriptors() map[string]bool {
-	open := map[string]bool{}
+func openDescriptors() map[int]string {
+	open := map[int]string{}
 	entries, _ := os.ReadDir("/proc/self/fd")
 	for _, entry := range entries {
 		// The descriptor that the listing used has no target by now.
 		if target, err := os.Readlink("/proc/self/fd/" + entry.Name()); err == nil {
-			open[entry.Name()+" -> "+target] = true
+			fd, _ := strconv.Atoi(entry.Name())
+			open[fd] = target
 		}
 	}
 	return open
@@ -62,9 +64,14 @@ func (i inventory) leaks() error {
 	if err := goleak.Find(i.goroutines, goleak.IgnoreAnyFunction("testing.tRunner")); err != nil {
 		found = append(found, fmt.Errorf("leaked goroutine: %w", err))
 	}
-	for descriptor := range openDescriptors() {
-		if !i.descriptors[descriptor] {
-			found = append(found, fmt.Errorf("leaked descriptor: %s", descriptor))
+	readers := received.readers()
+	for fd, target := range openDescriptors() {
+		switch {
+		case i.descriptors[fd] == target:
+		case readers[fd] != "":
+			found = append(found, fmt.Errorf("leaked descriptor: %s was read from a parcel by %s, and never closed", target, readers[fd]))
+		default:
+			found = append(found, fmt.Errorf("leaked descriptor: %d -> %s", fd, target))
 		}
 	}
 	for _, p := range proctree.Descendants(os.Getpid()) {

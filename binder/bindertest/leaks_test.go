@@ -53,6 +53,7 @@ func expectVerdict(t *testing.T, want string, test func(*bindertest.Context)) {
 func giveObject(t *testing.T, service binder.Object) {
 	data := binder.NewParcel()
 	data.WriteObject(binder.NewLocal("test.ICallback", nil))
+	data.WriteFile(os.Stdin)
 	_, _ = service.Transact(t.Context(), binder.FirstCall, data, 0) // the crash gives an error
 }
 
@@ -60,6 +61,8 @@ func TestCleanUpJudgesAService(t *testing.T) {
 	for habit, want := range map[string]string{
 		"object":     "leaked object: sloppy still holds 1",
 		"descriptor": "leaked descriptor",
+		"file":       "was read from a parcel by github.com/gobinder/gobinder/binder/bindertest_test.serveSloppily",
+		"tidy file":  "",
 		"goroutine":  "leaked goroutine",
 		"process":    "leaked process",
 		"crash":      "sloppy failed with exit status 2",
@@ -85,6 +88,14 @@ func TestCleanUpJudgesTheTestItself(t *testing.T) {
 	expectVerdict(t, "leaked descriptor", func(*bindertest.Context) { file, _ = os.Open(os.DevNull) })
 	file.Close()
 
+	expectVerdict(t, "was read from a parcel by", func(*bindertest.Context) {
+		parcel := binder.NewParcel()
+		defer parcel.Release()
+		parcel.WriteFile(os.Stdin)
+		parcel.ReadFile()
+		runtime.GC()
+	})
+
 	stop := make(chan struct{})
 	expectVerdict(t, "leaked goroutine", func(*bindertest.Context) { go func() { <-stop }() })
 	close(stop)
@@ -104,7 +115,11 @@ func TestMistakesFailAtOnceAndSayWhy(t *testing.T) {
 		"exited without printing": func(c *bindertest.Context) { c.Exec("sh", quiet...).WaitOutput("never") },
 		"takes no injected fault": func(c *bindertest.Context) { c.Exec("sh", quiet...).Inject(bindertest.Fault{}) },
 		"reached fault":           func(c *bindertest.Context) { c.Start("counter").Inject(bindertest.Fault{Method: "misspelt"}) },
-		"no connection":           func(c *bindertest.Context) { c.Start("counter").Cut() },
+		"short of descriptors already": func(c *bindertest.Context) {
+			c.Manager().ExhaustDescriptors()
+			c.Manager().ExhaustDescriptors()
+		},
+		"no connection": func(c *bindertest.Context) { c.Start("counter").Cut() },
 	} {
 		expectVerdict(t, want, test)
 	}

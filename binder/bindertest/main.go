@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/binder/internal/hook"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
@@ -44,6 +45,7 @@ type testProgram struct {
 //	}
 func Main(m *testing.M, services Services, options ...binder.Option) {
 	program = &testProgram{services, options}
+	hook.FileRead = received.add
 	if len(os.Args) > 1 && (os.Args[1] == serviceFlag || os.Args[1] == managerFlag) {
 		os.Exit(program.runChild(os.Args[1], os.Args[2:]))
 	}

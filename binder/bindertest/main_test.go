@@ -2,9 +2,11 @@ package bindertest_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
+	"runtime"
 	"strings"
 	"sync/atomic"
 	"syscall"
@@ -28,6 +30,8 @@ func TestMain(m *testing.M) {
 const (
 	codeCount = binder.FirstCall + iota
 	codeRead
+	codeOpen
+	codeSendDescriptor
 )
 
 // serveCounter prints what it was started with, and each count.
@@ -35,12 +39,30 @@ func serveCounter(_ context.Context, host *bindertest.Host) (binder.Interface, e
 	fmt.Printf("%s %q uid %d %s\n", host.Name, host.Args, os.Geteuid(), os.Getenv("COLOUR"))
 	var count atomic.Int32
 	return binder.NewLocal("test.ICounter", func(_ context.Context, code binder.Code, _, reply *binder.Parcel) error {
-		if code == codeCount {
+		switch code {
+		case codeCount:
 			fmt.Println("count", count.Add(1))
+		case codeOpen, codeSendDescriptor:
+			reply.WriteInt32(int32(useDescriptors(code == codeSendDescriptor)))
+			return nil
 		}
 		reply.WriteInt32(count.Load())
 		return nil
 	}, binder.WithMethodNames(map[binder.Code]string{codeCount: "count", codeRead: "read"})), nil
+}
+
+// useDescriptors opens two, and may send one over them. It returns what the kernel said.
+func useDescriptors(send bool) (errno syscall.Errno) {
+	pair, err := syscall.Socketpair(syscall.AF_UNIX, syscall.SOCK_STREAM, 0)
+	if err == nil {
+		defer syscall.Close(pair[0])
+		defer syscall.Close(pair[1])
+	}
+	if err == nil && send {
+		err = syscall.Sendmsg(pair[0], []byte{0}, syscall.UnixRights(syscall.Stdin), nil, 0)
+	}
+	errors.As(err, &errno)
+	return errno
 }
 
 var hoard []binder.Object
@@ -58,6 +80,13 @@ func serveSloppily(_ context.Context, host *bindertest.Host) (binder.Interface, 
 			_, err = object.LinkToDeath(binder.DeathFunc(binder.Object.Release))
 		case "descriptor":
 			_, err = syscall.Open(os.DevNull, syscall.O_RDONLY, 0)
+		case "file":
+			data.ReadFile()
+			for range 3 { // time enough for the collector to close it
+				runtime.GC()
+			}
+		case "tidy file":
+			err = data.ReadFile().Close()
 		case "goroutine":
 			go time.Sleep(time.Hour)
 		case "process":
