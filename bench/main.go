@@ -2,10 +2,10 @@
 package main
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"slices"
 	"strings"
 	"time"
@@ -29,6 +29,7 @@ type options struct {
 	scenarios, systems, probes []string
 	plan                       harness.Plan
 	out                        string
+	callTimeout                time.Duration
 	strict                     bool
 }
 
@@ -39,8 +40,10 @@ func newCommand() *cobra.Command {
 		Short: "Measure gobinder beside other ways to call a local process",
 		Long: `Measure gobinder beside other ways to call a local process.
 
-Prints the results and each target's outcome, and writes results.json and
-costs.json. Naming only scenarios skips the probes, and the other way round.`,
+Prints the results, and then each target's outcome. Writes results.json and
+costs.json. Naming only scenarios skips the probes, and the other way round.
+Each scenario has its own list of systems, from which --system chooses;
+gobinder-socket, if named, runs wherever gobinder does.`,
 		Example: "  bench --scenario small --system gobinder,net/rpc --repeats 3 --profile out/profiles",
 		Args:    cobra.NoArgs,
 		RunE:    o.run,
@@ -51,16 +54,16 @@ costs.json. Naming only scenarios skips the probes, and the other way round.`,
 	flags.StringSliceVar(&o.scenarios, "scenario", nil, oneOf(load.Scenarios, func(s load.Scenario) string { return s.Name }))
 	flags.StringSliceVar(&o.systems, "system", nil, oneOf(system.All, func(s system.System) string { return s.Name }))
 	flags.StringSliceVar(&o.probes, "probe", nil, oneOf(probe.All, func(p probe.Probe) string { return p.Name }))
-	flags.IntVar(&o.plan.Repeats, "repeats", 5, "take the median of this many measurements")
-	flags.DurationVar(&o.plan.Timing.Duration, "duration", 250*time.Millisecond, "the length of one measurement")
-	flags.DurationVar(&o.plan.Timing.WarmUp, "warm-up", 100*time.Millisecond, "the unmeasured load before it")
-	flags.DurationVar(&o.plan.Timing.CallTimeout, "call-timeout", 0, "give every echo a context with this deadline")
+	flags.IntVar(&o.plan.Repeats, "repeats", 3, "take the median of this many measurements")
+	flags.DurationVar(&o.plan.Duration, "duration", 250*time.Millisecond, "the length of one measurement; scenarios with many or slow callers take up to 4 times this")
+	flags.DurationVar(&o.plan.WarmUp, "warm-up", 100*time.Millisecond, "the unmeasured load before it")
+	flags.DurationVar(&o.callTimeout, "call-timeout", 0, "give every echo a context with this deadline")
 	flags.StringVar(&o.plan.ProfileDir, "profile", "", "write CPU profiles of clients and servers to this `folder`")
 	flags.BoolVar(&o.strict, "strict", false, "exit 1 if a target is missed")
 
 	root.AddCommand(&cobra.Command{
 		Use:   "markdown",
-		Short: "Print the last run's tables as Markdown",
+		Short: "Print the last run's figures as Markdown",
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			r, err := report.Load(o.out)
 			if err != nil {
@@ -121,7 +124,7 @@ func (o *options) run(cmd *cobra.Command, _ []string) (err error) {
 
 func (o *options) completePlan() (err error) {
 	p := &o.plan
-	if p.Repeats < 1 || p.Timing.Duration <= 0 || p.Timing.CallTimeout < 0 {
+	if p.Repeats < 1 || p.Duration <= 0 || o.callTimeout < 0 {
 		return errors.New("--repeats, --duration and --call-timeout must be positive")
 	}
 	if p.Scenarios, err = pick(o.scenarios, load.Named); err != nil {
@@ -130,20 +133,44 @@ func (o *options) completePlan() (err error) {
 	if p.Probes, err = pick(o.probes, probe.Named); err != nil {
 		return err
 	}
-	if p.Systems, err = pick(o.systems, system.Named); err != nil {
+	if _, err = pick(o.systems, system.Named); err != nil {
 		return err
 	}
 	if p.Scenarios == nil && p.Probes == nil {
-		p.Scenarios, p.Probes = load.Scenarios, probe.All
+		p.Scenarios, p.Probes = slices.Clone(load.Scenarios), probe.All
 	}
-	if p.Systems == nil {
-		p.Systems = slices.Clone(system.All)
-		if _, err := exec.LookPath(system.BusDaemonCommand("")[0]); err != nil {
-			fmt.Fprintln(p.Progress, "skipping dbus: dbus-daemon is not installed")
-			p.Systems = slices.DeleteFunc(p.Systems, func(s system.System) bool { return s.Helper == system.BusDaemon })
-		}
+	p.ProbeSystems = o.choose("the probes", []string{system.Gobinder, system.GobinderSocket})
+	runs := len(p.Probes) * len(p.ProbeSystems)
+	for i := range p.Scenarios {
+		s := &p.Scenarios[i]
+		s.Systems = o.choose(s.Name, s.Systems)
+		s.Timeout = cmp.Or(o.callTimeout, s.Timeout)
+		runs += len(s.Systems)
+	}
+	if runs == 0 {
+		return errors.New("none of these systems runs these scenarios or probes")
 	}
 	return nil
+}
+
+// choose returns those of the offered systems that are wanted and installed.
+func (o *options) choose(work string, offered []string) (chosen []string) {
+	for _, s := range system.All {
+		wanted := slices.Contains(offered, s.Name)
+		if o.systems != nil {
+			able := wanted || s.Name == system.GobinderSocket && slices.Contains(offered, system.Gobinder)
+			wanted = able && slices.Contains(o.systems, s.Name)
+		}
+		if !wanted {
+			continue
+		}
+		if err := s.Installed(); err != nil {
+			fmt.Fprintf(o.plan.Progress, "skipping %s in %s: %v\n", s.Name, work, err)
+			continue
+		}
+		chosen = append(chosen, s.Name)
+	}
+	return chosen
 }
 
 func pick[T any](names []string, named func(string) (T, error)) (picked []T, err error) {

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -15,7 +16,6 @@ import (
 	"github.com/gobinder/gobinder/bench/internal/harness"
 	"github.com/gobinder/gobinder/bench/internal/load"
 	"github.com/gobinder/gobinder/bench/internal/report"
-	"github.com/gobinder/gobinder/bench/internal/system"
 	"github.com/gobinder/gobinder/internal/cli"
 )
 
@@ -46,21 +46,41 @@ func children(t *testing.T) (pids []string) {
 	return pids
 }
 
-func TestEverySystemEchoesAndCounts(t *testing.T) {
-	r, output := runBriefly(t, "--scenario=callers-64,oneway")
-	if systems := len(system.All) - strings.Count(output, "skipping dbus"); len(r.Results) != 2*systems {
-		t.Errorf("%d results:\n%s", len(r.Results), output)
+func TestEverySystemRunsEachKindOfLoad(t *testing.T) {
+	names := []string{"callers-64", "oneway", "clients-16", "deadlines-64", "mesh", "records"}
+	r, output := runBriefly(t, "--scenario", strings.Join(names, ","))
+	want := -strings.Count(output, "skipping")
+	for _, s := range load.Scenarios {
+		if slices.Contains(names, s.Name) {
+			want += len(s.Systems)
+		}
+	}
+	if len(r.Results) != want {
+		t.Errorf("%d results, want %d:\n%s", len(r.Results), want, output)
 	}
 }
 
 func TestEveryScenarioRuns(t *testing.T) {
-	var scenarios []string
+	var names []string
 	for _, s := range load.Scenarios {
-		scenarios = append(scenarios, s.Name)
+		// The larger crowds differ from clients-16 only in what they cost.
+		if !strings.HasPrefix(s.Name, "clients-") || s.Clients <= 16 {
+			names = append(names, s.Name)
+		}
 	}
-	r, output := runBriefly(t, "--system=gobinder,bare-shm", "--scenario", strings.Join(scenarios, ","), "--probe=allocations,lookups")
-	if len(r.Results) != 2*len(scenarios) || len(r.Costs) != 3 {
+	r, output := runBriefly(t, "--system=gobinder", "--scenario", strings.Join(names, ","), "--probe=allocations,lookups")
+	if len(r.Results) != len(names) || len(r.Costs) != 3 {
 		t.Errorf("%d results and %d costs:\n%s", len(r.Results), len(r.Costs), output)
+	}
+}
+
+func TestProfilesCoverTheServerAndEachClient(t *testing.T) {
+	dir := t.TempDir()
+	runBriefly(t, "--system=net/rpc", "--scenario=clients-16", "--profile", dir)
+	for side, want := range map[string]int{"server": 1, "client": 16} {
+		if files, _ := filepath.Glob(dir + "/clients-16.net-rpc." + side + ".*.prof"); len(files) != want {
+			t.Errorf("profiles of the %s: %v", side, files)
+		}
 	}
 }
 
@@ -76,7 +96,7 @@ func runBriefly(t *testing.T, args ...string) (report.Report, string) {
 		t.Fatal(err)
 	}
 	for _, row := range r.Results {
-		if row.P50 <= 0 || row.P99 < row.P50 || row.Rate <= 0 || row.CPUPerCall <= 0 {
+		if row.P50 <= 0 || row.P99 < row.P50 || row.Rate <= 0 || row.CPUPerCall <= 0 || row.Fairness <= 0 || row.Fairness > 1.001 {
 			t.Errorf("impossible figures: %+v", row)
 		}
 	}
@@ -109,8 +129,12 @@ func TestPinnedChildStartsOnOneCore(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
+	line, err := p.ReadLine()
 	p.Stop()
-	if got := strings.Fields(string(p.Line))[1]; got != fmt.Sprint(lastCore(t)) {
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := strings.Fields(string(line))[1]; got != fmt.Sprint(lastCore(t)) {
 		t.Errorf("the child could use cores %s", got)
 	}
 	if syscall.Kill(p.PID(), 0) == nil {

@@ -5,7 +5,10 @@ import (
 	"bufio"
 	"bytes"
 	"context"
+	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
 	"os/exec"
 	"runtime"
 	"syscall"
@@ -17,27 +20,29 @@ import (
 // AnyCore leaves a process free to run where its parent may.
 const AnyCore = -1
 
-// A Process is a child that has printed its first line.
+// A Process is a child that is spoken to in lines of JSON.
 type Process struct {
-	// Line says that the child is ready, or is its result.
-	Line []byte
-
+	ctx    context.Context
 	cmd    *exec.Cmd
 	stop   context.CancelFunc
+	stdin  io.Writer
+	stdout *bufio.Reader
 	stderr bytes.Buffer
 }
 
-// Start runs a command on the given core and waits for its first line. The
-// child ends with ctx, and is killed if this process dies.
+// Start runs a command on the given core. The child ends with ctx, and is
+// killed if this process dies.
 func Start(ctx context.Context, command, env []string, core int) (*Process, error) {
 	running, stop := context.WithCancel(ctx)
-	p := &Process{cmd: exec.CommandContext(running, command[0], command[1:]...), stop: stop}
+	p := &Process{ctx: ctx, cmd: exec.CommandContext(running, command[0], command[1:]...), stop: stop}
 	p.cmd.Env, p.cmd.Stderr = env, &p.stderr
 	p.cmd.Cancel = func() error { return p.cmd.Process.Signal(syscall.SIGTERM) }
 	p.cmd.WaitDelay = 5 * time.Second
 	// In a group of its own it is spared Ctrl-C, and is stopped in order instead.
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
-	stdout, err := p.cmd.StdoutPipe()
+	stdin, errIn := p.cmd.StdinPipe()
+	stdout, errOut := p.cmd.StdoutPipe()
+	err := errors.Join(errIn, errOut)
 	if err == nil {
 		err = startOn(p.cmd, core)
 	}
@@ -45,14 +50,43 @@ func Start(ctx context.Context, command, env []string, core int) (*Process, erro
 		stop()
 		return nil, err
 	}
-	if p.Line, err = bufio.NewReader(stdout).ReadBytes('\n'); err != nil {
-		p.Stop()
-		if ctx.Err() != nil {
-			return nil, context.Cause(ctx)
-		}
-		return nil, fmt.Errorf("%v: %s", p.cmd.ProcessState, bytes.TrimSpace(p.stderr.Bytes()))
-	}
+	p.stdin, p.stdout = stdin, bufio.NewReader(stdout)
 	return p, nil
+}
+
+// ReadLine waits for the child's next line. If it ends instead, the error has its last words.
+func (p *Process) ReadLine() ([]byte, error) {
+	line, err := p.stdout.ReadBytes('\n')
+	if err != nil {
+		return nil, p.failure()
+	}
+	return line, nil
+}
+
+// Receive decodes the child's next line into message.
+func (p *Process) Receive(message any) error {
+	line, err := p.ReadLine()
+	if err != nil {
+		return err
+	}
+	return json.Unmarshal(line, message)
+}
+
+// Send writes message to the child.
+func (p *Process) Send(message any) error {
+	err := json.NewEncoder(p.stdin).Encode(message)
+	if errors.Is(err, syscall.EPIPE) {
+		return p.failure()
+	}
+	return err
+}
+
+func (p *Process) failure() error {
+	p.Stop()
+	if p.ctx.Err() != nil {
+		return context.Cause(p.ctx)
+	}
+	return fmt.Errorf("%v: %s", p.cmd.ProcessState, bytes.TrimSpace(p.stderr.Bytes()))
 }
 
 // startOn pins the thread that forks, so that the child's runtime sees one core

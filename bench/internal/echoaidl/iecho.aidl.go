@@ -26,6 +26,8 @@ type IEcho interface {
 	Allocations(ctx context.Context) (int64, error)
 	// Collects the server's garbage and returns the freed pages to the kernel.
 	FreeMemory(ctx context.Context) error
+	// Returns records.
+	EchoRecords(ctx context.Context, records []Record) ([]Record, error)
 }
 
 // IEchoDescriptor names IEcho on the wire.
@@ -39,6 +41,7 @@ const (
 	codeOfIEchoAdd         binder.Code = 4
 	codeOfIEchoAllocations binder.Code = 5
 	codeOfIEchoFreeMemory  binder.Code = 6
+	codeOfIEchoEchoRecords binder.Code = 7
 )
 
 // IEchoProxy refers to an object that implements [IEcho], in this process or another.
@@ -113,6 +116,24 @@ func (x IEchoProxy) FreeMemory(ctx context.Context) error {
 	return aidl.Send(ctx, x.object, codeOfIEchoFreeMemory, data, 0)
 }
 
+// EchoRecords calls the object's echoRecords.
+func (x IEchoProxy) EchoRecords(ctx context.Context, records []Record) ([]Record, error) {
+	data := binder.NewRequest(IEchoDescriptor, "echoRecords")
+	data.WriteArrayLen(len(records))
+	for i := range records {
+		records[i].WriteParcel(data)
+	}
+	reply, err := aidl.Call(ctx, x.object, codeOfIEchoEchoRecords, data, 0)
+	if err != nil {
+		return nil, err
+	}
+	var result []Record
+	for i := range aidl.ReadList(reply, &result) {
+		result[i].ReadParcel(reply)
+	}
+	return aidl.Result(reply, result)
+}
+
 // DescribeAIDL implements [aidl.Described].
 func (IEchoProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("bench.IEcho",
@@ -126,7 +147,10 @@ func (IEchoProxy) DescribeAIDL() aidl.Declaration {
 			{"name":"a","direction":"in","type":{"kind":"int"}},
 			{"name":"b","direction":"in","type":{"kind":"int"}}],"result":{"kind":"int"}},
 		{"name":"allocations","code":5,"result":{"kind":"long"}},
-		{"name":"freeMemory","code":6,"result":{"kind":"void"}}]}`)
+		{"name":"freeMemory","code":6,"result":{"kind":"void"}},
+		{"name":"echoRecords","code":7,"args":[
+			{"name":"records","direction":"in","type":{"kind":"List","elem":{"kind":"named","name":"bench.Record"}}}],"result":{"kind":"List","elem":{"kind":"named","name":"bench.Record"}}}]}`,
+		(*Record)(nil))
 }
 
 // NewIEchoStub returns a new object that passes its calls to impl.
@@ -144,6 +168,7 @@ var infoOfIEcho = aidl.Interface{
 		codeOfIEchoAdd:         "add",
 		codeOfIEchoAllocations: "allocations",
 		codeOfIEchoFreeMemory:  "freeMemory",
+		codeOfIEchoEchoRecords: "echoRecords",
 	},
 }
 
@@ -166,6 +191,8 @@ func (s stubOfIEcho) handle(ctx context.Context, code binder.Code, data, reply *
 		return s.onAllocations(ctx, data, reply)
 	case codeOfIEchoFreeMemory:
 		return s.onFreeMemory(ctx, data, reply)
+	case codeOfIEchoEchoRecords:
+		return s.onEchoRecords(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction
 }
@@ -236,6 +263,25 @@ func (s stubOfIEcho) onFreeMemory(ctx context.Context, data, reply *binder.Parce
 	return s.impl.FreeMemory(ctx)
 }
 
+func (s stubOfIEcho) onEchoRecords(ctx context.Context, data, reply *binder.Parcel) error {
+	var records []Record
+	for i := range aidl.ReadList(data, &records) {
+		records[i].ReadParcel(data)
+	}
+	if err := data.EndArguments(); err != nil {
+		return err
+	}
+	result, err := s.impl.EchoRecords(ctx, records)
+	if err != nil {
+		return err
+	}
+	reply.WriteArrayLen(len(result))
+	for i := range result {
+		result[i].WriteParcel(reply)
+	}
+	return reply.Err()
+}
+
 // UnimplementedIEcho answers every method with [binder.ErrUnknownTransaction].
 // A server that embeds it still compiles when IEcho gains a method.
 type UnimplementedIEcho struct{}
@@ -262,4 +308,8 @@ func (UnimplementedIEcho) Allocations(ctx context.Context) (int64, error) {
 
 func (UnimplementedIEcho) FreeMemory(ctx context.Context) error {
 	return binder.ErrUnknownTransaction
+}
+
+func (UnimplementedIEcho) EchoRecords(ctx context.Context, records []Record) ([]Record, error) {
+	return nil, binder.ErrUnknownTransaction
 }

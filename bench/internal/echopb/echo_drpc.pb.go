@@ -39,6 +39,7 @@ type DRPCEchoClient interface {
 	DRPCConn() drpc.Conn
 
 	Echo(ctx context.Context, in *Payload) (*Payload, error)
+	EchoRecords(ctx context.Context, in *Records) (*Records, error)
 	Feed(ctx context.Context) (DRPCEcho_FeedClient, error)
 }
 
@@ -55,6 +56,15 @@ func (c *drpcEchoClient) DRPCConn() drpc.Conn { return c.cc }
 func (c *drpcEchoClient) Echo(ctx context.Context, in *Payload) (*Payload, error) {
 	out := new(Payload)
 	err := c.cc.Invoke(ctx, "/bench.Echo/Echo", drpcEncoding_File_echo_proto{}, in, out)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *drpcEchoClient) EchoRecords(ctx context.Context, in *Records) (*Records, error) {
+	out := new(Records)
+	err := c.cc.Invoke(ctx, "/bench.Echo/EchoRecords", drpcEncoding_File_echo_proto{}, in, out)
 	if err != nil {
 		return nil, err
 	}
@@ -108,6 +118,7 @@ func (x *drpcEcho_FeedClient) CloseAndRecvMsg(m *Tally) error {
 
 type DRPCEchoServer interface {
 	Echo(context.Context, *Payload) (*Payload, error)
+	EchoRecords(context.Context, *Records) (*Records, error)
 	Feed(DRPCEcho_FeedStream) error
 }
 
@@ -117,13 +128,17 @@ func (s *DRPCEchoUnimplementedServer) Echo(context.Context, *Payload) (*Payload,
 	return nil, drpcerr.WithCode(errors.New("Unimplemented"), drpcerr.Unimplemented)
 }
 
+func (s *DRPCEchoUnimplementedServer) EchoRecords(context.Context, *Records) (*Records, error) {
+	return nil, drpcerr.WithCode(errors.New("Unimplemented"), drpcerr.Unimplemented)
+}
+
 func (s *DRPCEchoUnimplementedServer) Feed(DRPCEcho_FeedStream) error {
 	return drpcerr.WithCode(errors.New("Unimplemented"), drpcerr.Unimplemented)
 }
 
 type DRPCEchoDescription struct{}
 
-func (DRPCEchoDescription) NumMethods() int { return 2 }
+func (DRPCEchoDescription) NumMethods() int { return 3 }
 
 func (DRPCEchoDescription) Method(n int) (string, drpc.Encoding, drpc.Receiver, interface{}, bool) {
 	switch n {
@@ -137,6 +152,15 @@ func (DRPCEchoDescription) Method(n int) (string, drpc.Encoding, drpc.Receiver, 
 					)
 			}, DRPCEchoServer.Echo, true
 	case 1:
+		return "/bench.Echo/EchoRecords", drpcEncoding_File_echo_proto{},
+			func(srv interface{}, ctx context.Context, in1, in2 interface{}) (drpc.Message, error) {
+				return srv.(DRPCEchoServer).
+					EchoRecords(
+						ctx,
+						in1.(*Records),
+					)
+			}, DRPCEchoServer.EchoRecords, true
+	case 2:
 		return "/bench.Echo/Feed", drpcEncoding_File_echo_proto{},
 			func(srv interface{}, ctx context.Context, in1, in2 interface{}) (drpc.Message, error) {
 				return nil, srv.(DRPCEchoServer).
@@ -167,6 +191,26 @@ func (x *drpcEcho_EchoStream) GetStream() drpc.Stream {
 }
 
 func (x *drpcEcho_EchoStream) SendAndClose(m *Payload) error {
+	if err := x.MsgSend(m, drpcEncoding_File_echo_proto{}); err != nil {
+		return err
+	}
+	return x.CloseSend()
+}
+
+type DRPCEcho_EchoRecordsStream interface {
+	drpc.Stream
+	SendAndClose(*Records) error
+}
+
+type drpcEcho_EchoRecordsStream struct {
+	drpc.Stream
+}
+
+func (x *drpcEcho_EchoRecordsStream) GetStream() drpc.Stream {
+	return x.Stream
+}
+
+func (x *drpcEcho_EchoRecordsStream) SendAndClose(m *Records) error {
 	if err := x.MsgSend(m, drpcEncoding_File_echo_proto{}); err != nil {
 		return err
 	}

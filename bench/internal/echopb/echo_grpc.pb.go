@@ -19,8 +19,9 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	Echo_Echo_FullMethodName = "/bench.Echo/Echo"
-	Echo_Feed_FullMethodName = "/bench.Echo/Feed"
+	Echo_Echo_FullMethodName        = "/bench.Echo/Echo"
+	Echo_EchoRecords_FullMethodName = "/bench.Echo/EchoRecords"
+	Echo_Feed_FullMethodName        = "/bench.Echo/Feed"
 )
 
 // EchoClient is the client API for Echo service.
@@ -28,6 +29,7 @@ const (
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 type EchoClient interface {
 	Echo(ctx context.Context, in *Payload, opts ...grpc.CallOption) (*Payload, error)
+	EchoRecords(ctx context.Context, in *Records, opts ...grpc.CallOption) (*Records, error)
 	// Feed is the nearest thing to a oneway call: nothing answers a message.
 	// Closing the stream returns how many were handled.
 	Feed(ctx context.Context, opts ...grpc.CallOption) (grpc.ClientStreamingClient[Payload, Tally], error)
@@ -45,6 +47,16 @@ func (c *echoClient) Echo(ctx context.Context, in *Payload, opts ...grpc.CallOpt
 	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
 	out := new(Payload)
 	err := c.cc.Invoke(ctx, Echo_Echo_FullMethodName, in, out, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	return out, nil
+}
+
+func (c *echoClient) EchoRecords(ctx context.Context, in *Records, opts ...grpc.CallOption) (*Records, error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	out := new(Records)
+	err := c.cc.Invoke(ctx, Echo_EchoRecords_FullMethodName, in, out, cOpts...)
 	if err != nil {
 		return nil, err
 	}
@@ -69,6 +81,7 @@ type Echo_FeedClient = grpc.ClientStreamingClient[Payload, Tally]
 // for forward compatibility.
 type EchoServer interface {
 	Echo(context.Context, *Payload) (*Payload, error)
+	EchoRecords(context.Context, *Records) (*Records, error)
 	// Feed is the nearest thing to a oneway call: nothing answers a message.
 	// Closing the stream returns how many were handled.
 	Feed(grpc.ClientStreamingServer[Payload, Tally]) error
@@ -84,6 +97,9 @@ type UnimplementedEchoServer struct{}
 
 func (UnimplementedEchoServer) Echo(context.Context, *Payload) (*Payload, error) {
 	return nil, status.Error(codes.Unimplemented, "method Echo not implemented")
+}
+func (UnimplementedEchoServer) EchoRecords(context.Context, *Records) (*Records, error) {
+	return nil, status.Error(codes.Unimplemented, "method EchoRecords not implemented")
 }
 func (UnimplementedEchoServer) Feed(grpc.ClientStreamingServer[Payload, Tally]) error {
 	return status.Error(codes.Unimplemented, "method Feed not implemented")
@@ -127,6 +143,24 @@ func _Echo_Echo_Handler(srv interface{}, ctx context.Context, dec func(interface
 	return interceptor(ctx, in, info, handler)
 }
 
+func _Echo_EchoRecords_Handler(srv interface{}, ctx context.Context, dec func(interface{}) error, interceptor grpc.UnaryServerInterceptor) (interface{}, error) {
+	in := new(Records)
+	if err := dec(in); err != nil {
+		return nil, err
+	}
+	if interceptor == nil {
+		return srv.(EchoServer).EchoRecords(ctx, in)
+	}
+	info := &grpc.UnaryServerInfo{
+		Server:     srv,
+		FullMethod: Echo_EchoRecords_FullMethodName,
+	}
+	handler := func(ctx context.Context, req interface{}) (interface{}, error) {
+		return srv.(EchoServer).EchoRecords(ctx, req.(*Records))
+	}
+	return interceptor(ctx, in, info, handler)
+}
+
 func _Echo_Feed_Handler(srv interface{}, stream grpc.ServerStream) error {
 	return srv.(EchoServer).Feed(&grpc.GenericServerStream[Payload, Tally]{ServerStream: stream})
 }
@@ -144,6 +178,10 @@ var Echo_ServiceDesc = grpc.ServiceDesc{
 		{
 			MethodName: "Echo",
 			Handler:    _Echo_Echo_Handler,
+		},
+		{
+			MethodName: "EchoRecords",
+			Handler:    _Echo_EchoRecords_Handler,
 		},
 	},
 	Streams: []grpc.StreamDesc{

@@ -9,6 +9,7 @@ import (
 
 type TTRPCEchoService interface {
 	Echo(context.Context, *Payload) (*Payload, error)
+	EchoRecords(context.Context, *Records) (*Records, error)
 	Feed(context.Context, TTRPCEcho_FeedServer) (*Tally, error)
 }
 
@@ -39,6 +40,13 @@ func RegisterTTRPCEchoService(srv *ttrpc.Server, svc TTRPCEchoService) {
 				}
 				return svc.Echo(ctx, &req)
 			},
+			"EchoRecords": func(ctx context.Context, unmarshal func(interface{}) error) (interface{}, error) {
+				var req Records
+				if err := unmarshal(&req); err != nil {
+					return nil, err
+				}
+				return svc.EchoRecords(ctx, &req)
+			},
 		},
 		Streams: map[string]ttrpc.Stream{
 			"Feed": {
@@ -54,6 +62,7 @@ func RegisterTTRPCEchoService(srv *ttrpc.Server, svc TTRPCEchoService) {
 
 type TTRPCEchoClient interface {
 	Echo(context.Context, *Payload) (*Payload, error)
+	EchoRecords(context.Context, *Records) (*Records, error)
 	Feed(context.Context) (TTRPCEcho_FeedClient, error)
 }
 
@@ -70,6 +79,14 @@ func NewTTRPCEchoClient(client *ttrpc.Client) TTRPCEchoClient {
 func (c *ttrpcechoClient) Echo(ctx context.Context, req *Payload) (*Payload, error) {
 	var resp Payload
 	if err := c.client.Call(ctx, "bench.Echo", "Echo", req, &resp); err != nil {
+		return nil, err
+	}
+	return &resp, nil
+}
+
+func (c *ttrpcechoClient) EchoRecords(ctx context.Context, req *Records) (*Records, error) {
+	var resp Records
+	if err := c.client.Call(ctx, "bench.Echo", "EchoRecords", req, &resp); err != nil {
 		return nil, err
 	}
 	return &resp, nil

@@ -1,6 +1,6 @@
-// Package harness runs the benchmark. Every measurement has a new client and a
-// new server, and the systems take turns, so that drift in the machine's speed
-// falls on all alike.
+// Package harness runs the benchmark. Every measurement has processes of its
+// own, and the systems take turns, so that drift in the machine's speed falls
+// on all alike.
 package harness
 
 import (
@@ -16,84 +16,95 @@ import (
 	"github.com/gobinder/gobinder/bench/internal/system"
 )
 
-// Timing applies to each measurement.
-type Timing struct {
-	// WarmUp is the time for which the same load runs first, unmeasured.
-	WarmUp, Duration time.Duration
-	// CallTimeout is as in [load.Load].
-	CallTimeout time.Duration
-}
-
 // A Plan says what to measure.
 type Plan struct {
+	// Scenarios each run on the systems that they name.
 	Scenarios []load.Scenario
-	Systems   []system.System
-	Probes    []probe.Probe
-	Repeats   int
-	Timing    Timing
+	// Probes each run on ProbeSystems.
+	Probes       []probe.Probe
+	ProbeSystems []string
+	Repeats      int
+	// WarmUp is the time for which the same load runs first, unmeasured.
+	WarmUp, Duration time.Duration
 	// ProfileDir receives CPU profiles, unless it is empty.
 	ProfileDir string
-	// Progress receives a line for each repeat and probe.
+	// Progress receives a line for each scenario and probe.
 	Progress io.Writer
 }
 
 // RunScenarios returns, for each scenario and system, the median of each figure.
 func (p *Plan) RunScenarios(ctx context.Context) ([]report.Result, error) {
-	type cell struct{ scenario, system string }
-	samples := map[cell][]load.Sample{}
-	for repeat := 0; repeat < p.Repeats && len(p.Scenarios) > 0; repeat++ {
-		fmt.Fprintf(p.Progress, "repeat %d of %d\n", repeat+1, p.Repeats)
-		for _, scenario := range p.Scenarios {
-			for turn := range p.Systems {
-				sys := p.Systems[(turn+repeat*len(p.Systems)/p.Repeats)%len(p.Systems)]
-				sample, err := measure[load.Sample](ctx, trial{
-					plan: p, system: sys, role: roleClient, work: scenario.Name, repeat: repeat,
-					oneCore: scenario.OneCore, busy: scenario.Busy,
-				}, nil)
-				if err != nil {
-					return nil, err
-				}
-				c := cell{scenario.Name, sys.Name}
-				samples[c] = append(samples[c], sample)
-			}
-		}
-	}
-
 	results := []report.Result{}
 	for _, scenario := range p.Scenarios {
-		for _, sys := range p.Systems {
-			all := samples[cell{scenario.Name, sys.Name}]
-			results = append(results, report.Result{Scenario: scenario.Name, System: sys.Name, Sample: load.Sample{
+		fmt.Fprintf(p.Progress, "scenario %s\n", scenario.Name)
+		samples, err := p.runScenario(ctx, scenario)
+		if err != nil {
+			return nil, err
+		}
+		for _, name := range scenario.Systems {
+			all := samples[name]
+			results = append(results, report.Result{Scenario: scenario.Name, System: name, Sample: load.Sample{
 				P50:        median(all, func(s load.Sample) float64 { return s.P50 }),
 				P99:        median(all, func(s load.Sample) float64 { return s.P99 }),
 				Rate:       median(all, func(s load.Sample) float64 { return s.Rate }),
 				CPUPerCall: median(all, func(s load.Sample) float64 { return s.CPUPerCall }),
+				Fairness:   median(all, func(s load.Sample) float64 { return s.Fairness }),
 			}})
 		}
 	}
 	return results, nil
 }
 
-// RunProbes runs each probe against each of our own systems in the plan.
+// runScenario returns the samples of each system.
+func (p *Plan) runScenario(ctx context.Context, scenario load.Scenario) (map[string][]load.Sample, error) {
+	work := system.Work{Sleep: scenario.Sleep, Hashes: system.HashesIn(scenario.Compute)}
+	samples := map[string][]load.Sample{}
+	for repeat := range p.Repeats {
+		for turn := range scenario.Systems {
+			// Each repeat starts with another system.
+			count := len(scenario.Systems)
+			sys, err := system.Named(scenario.Systems[(turn+repeat*count/p.Repeats)%count])
+			if err != nil {
+				return nil, err
+			}
+			t := trial{plan: p, system: sys, scenario: scenario, work: work, repeat: repeat}
+			err = t.run(ctx, func(ctx context.Context) error {
+				sample, err := t.sample(ctx)
+				samples[sys.Name] = append(samples[sys.Name], sample)
+				return err
+			})
+			if err != nil {
+				return nil, err
+			}
+		}
+	}
+	return samples, nil
+}
+
+// RunProbes returns the median of each figure of each probe.
 func (p *Plan) RunProbes(ctx context.Context) ([]report.Cost, error) {
 	costs := []report.Cost{}
 	for _, pr := range p.Probes {
 		fmt.Fprintf(p.Progress, "probe %s\n", pr.Name)
-		for _, sys := range p.Systems {
-			if sys.Role != system.Ours {
-				continue
+		for _, name := range p.ProbeSystems {
+			sys, err := system.Named(name)
+			if err != nil {
+				return nil, err
 			}
 			runs := make([][]probe.Figure, pr.Samples)
 			for repeat := range runs {
-				t := trial{plan: p, system: sys, role: roleProbe, work: pr.Name, repeat: repeat}
-				var err error
-				if runs[repeat], err = measure(ctx, t, pr.Watch); err != nil {
+				t := trial{plan: p, system: sys, scenario: load.Scenario{Name: pr.Name}, repeat: repeat}
+				err := t.run(ctx, func(ctx context.Context) (err error) {
+					runs[repeat], err = t.probe(ctx, pr)
+					return err
+				})
+				if err != nil {
 					return nil, err
 				}
 			}
 			for i, figure := range runs[0] {
 				figure.Value = median(runs, func(run []probe.Figure) float64 { return run[i].Value })
-				costs = append(costs, report.Cost{System: sys.Name, Figure: figure})
+				costs = append(costs, report.Cost{System: name, Figure: figure})
 			}
 		}
 	}

@@ -5,9 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
-	"os/signal"
 	"runtime/pprof"
-	"syscall"
 	"time"
 
 	"github.com/gobinder/gobinder/bench/internal/load"
@@ -28,14 +26,16 @@ const (
 	roleBusyLoop role = "busy-loop"
 )
 
+// A job is what one child does. It prints a line when it is ready, and then
+// answers each line from the harness with one of its own, until it is stopped.
 type job struct {
-	Role    role
-	System  string
-	Dir     string
-	Work    string // the scenario or the probe
-	Others  []int  // the helper's pid, if any, and then the server's
-	Profile string
-	Timing  Timing
+	Role     role
+	Index    int // among those of its role
+	System   string
+	Dir      string
+	Scenario load.Scenario
+	Work     system.Work
+	Profile  string
 }
 
 // RunIfChild does the job that this process was started for, if any, and exits.
@@ -49,91 +49,114 @@ func RunIfChild() {
 	if err == nil {
 		err = j.run(context.Background())
 	}
-	if err != nil {
-		fmt.Fprintln(os.Stderr, err)
-		os.Exit(1)
-	}
-	os.Exit(0)
+	fmt.Fprintln(os.Stderr, err)
+	os.Exit(1)
 }
 
+// run returns only if the job fails.
 func (j job) run(ctx context.Context) error {
-	if j.Role == roleBusyLoop {
-		fmt.Println("ready")
-		for { //nolint:staticcheck,revive // spinning is its job
-		}
-	}
 	sys, err := system.Named(j.System)
 	if err != nil {
 		return err
 	}
 	switch j.Role {
-	case roleManager:
-		return j.serve(system.ServeManager)
-	case roleServer:
-		return j.serve(func() error { return sys.Serve(ctx, j.Dir) })
+	case roleBusyLoop:
+		fmt.Println("ready")
+		for { //nolint:staticcheck,revive // spinning is its job
+		}
 	case roleClient:
 		return j.call(ctx, sys)
 	case roleProbe:
 		return j.probe(ctx)
+	case roleManager:
+		err = system.ServeManager()
+	case roleServer:
+		err = sys.Serve(ctx, system.Address{Dir: j.Dir}, j.Work)
 	}
-	return fmt.Errorf("unknown role %q", j.Role)
-}
-
-func (j job) serve(start func() error) error {
-	stop := make(chan os.Signal, 1)
-	signal.Notify(stop, syscall.SIGTERM)
-	if err := start(); err != nil {
+	if err != nil {
 		return err
 	}
-	return j.profiled(func() error {
-		fmt.Println("ready")
-		<-stop
-		return nil
+	return answer(func(round load.Round) (load.Tally, error) {
+		return load.Tally{}, j.profiled(func() error {
+			time.Sleep(time.Until(round.Start) + round.Length())
+			return nil
+		})
 	})
+}
+
+func answer[Request, Reply any](handle func(Request) (Reply, error)) error {
+	fmt.Println("ready")
+	for requests := json.NewDecoder(os.Stdin); ; {
+		var request Request
+		if err := requests.Decode(&request); err != nil {
+			return err
+		}
+		reply, err := handle(request)
+		if err != nil {
+			return err
+		}
+		if err := json.NewEncoder(os.Stdout).Encode(reply); err != nil {
+			return err
+		}
+	}
 }
 
 func (j job) call(ctx context.Context, sys system.System) error {
-	scenario, err := load.Named(j.Work)
-	if err != nil {
-		return err
+	if j.Scenario.Mesh {
+		if err := sys.Serve(ctx, system.Address{Dir: j.Dir, Server: j.Index}, j.Work); err != nil {
+			return err
+		}
 	}
-	client, err := sys.Dial(ctx, j.Dir)
-	if err != nil {
-		return err
-	}
-	l := load.Load{Scenario: scenario, Client: client, PIDs: append([]int{os.Getpid()}, j.Others...), CallTimeout: j.Timing.CallTimeout}
-	if _, err := l.Run(max(j.Timing.WarmUp, time.Microsecond)); err != nil {
-		return err
-	}
-	var sample load.Sample
-	err = j.profiled(func() (err error) {
-		sample, err = l.Run(j.Timing.Duration)
-		return err
+	l := load.Load{Scenario: j.Scenario}
+	return answer(func(round load.Round) (tally load.Tally, err error) {
+		// Not before the first round is every member of a mesh listening.
+		if l.Clients == nil {
+			if l.Clients, err = j.dial(ctx, sys); err != nil {
+				return tally, err
+			}
+		}
+		if round.WarmUp {
+			return l.Run(round)
+		}
+		err = j.profiled(func() (err error) {
+			tally, err = l.Run(round)
+			return err
+		})
+		return tally, err
 	})
-	if err != nil {
-		return err
+}
+
+// dial connects to the server, or to each other member of a mesh.
+func (j job) dial(ctx context.Context, sys system.System) (clients []system.Client, err error) {
+	if !j.Scenario.Mesh {
+		client, err := sys.Dial(ctx, system.Address{Dir: j.Dir})
+		return []system.Client{client}, err
 	}
-	return json.NewEncoder(os.Stdout).Encode(sample)
+	for server := range j.Scenario.Clients {
+		if server == j.Index {
+			continue
+		}
+		client, err := sys.Dial(ctx, system.Address{Dir: j.Dir, Server: server})
+		if err != nil {
+			return nil, err
+		}
+		clients = append(clients, client)
+	}
+	return clients, nil
 }
 
 func (j job) probe(ctx context.Context) error {
-	p, err := probe.Named(j.Work)
+	p, err := probe.Named(j.Scenario.Name)
 	if err != nil {
 		return err
 	}
-	var figures []probe.Figure
-	err = j.profiled(func() (err error) {
-		figures, err = p.Run(ctx, probe.Setting{Server: j.Others[len(j.Others)-1], Duration: j.Timing.Duration})
-		return err
+	return answer(func(setting probe.Setting) (figures []probe.Figure, err error) {
+		err = j.profiled(func() (err error) {
+			figures, err = p.Run(ctx, setting)
+			return err
+		})
+		return figures, err
 	})
-	if err != nil {
-		return err
-	}
-	if err := json.NewEncoder(os.Stdout).Encode(figures); err != nil || p.Watch == nil {
-		return err
-	}
-	time.Sleep(time.Hour) // until the harness has watched, and stops us
-	return nil
 }
 
 func (j job) profiled(work func() error) error {

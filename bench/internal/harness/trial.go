@@ -9,54 +9,47 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/gobinder/gobinder/bench/internal/child"
+	"github.com/gobinder/gobinder/bench/internal/load"
+	"github.com/gobinder/gobinder/bench/internal/probe"
 	"github.com/gobinder/gobinder/bench/internal/system"
 )
 
 // A trial is one measurement, made with processes of its own.
 type trial struct {
-	plan          *Plan
-	system        system.System
-	role          role // the client's
-	work          string
-	repeat        int
-	oneCore, busy bool
+	plan     *Plan
+	system   system.System
+	scenario load.Scenario // for a probe, only its name
+	work     system.Work
+	repeat   int
 
 	dir      string
+	core     int
 	children []*child.Process
 }
 
-// measure runs t and decodes what its client prints, or has watch measure the
-// processes instead.
-func measure[Result any](ctx context.Context, t trial, watch func(pids []int) (Result, error)) (result Result, err error) {
-	timing := t.plan.Timing
-	ctx, cancel := context.WithTimeoutCause(ctx, time.Minute+timing.WarmUp+timing.Duration, errors.New("it hung"))
+// run starts the system's helper, calls measure, and ends every process.
+func (t *trial) run(ctx context.Context, measure func(context.Context) error) (err error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, 2*time.Minute+2*t.stretch(t.plan.WarmUp+t.plan.Duration), errors.New("it hung"))
 	defer cancel()
 	defer t.cleanUp()
-	switch err = t.run(ctx); {
-	case err != nil:
-	case watch != nil:
-		result, err = watch(t.pids())
-	default:
-		err = json.Unmarshal(t.children[len(t.children)-1].Line, &result)
+	if err = t.prepare(ctx); err == nil {
+		err = measure(ctx)
 	}
 	if err != nil {
-		err = fmt.Errorf("%s with %s: %w", t.work, t.system.Name, err)
+		return fmt.Errorf("%s with %s: %w", t.scenario.Name, t.system.Name, err)
 	}
-	return result, err
+	return nil
 }
 
-func (t *trial) pids() (pids []int) {
-	for _, p := range t.children {
-		pids = append(pids, p.PID())
-	}
-	return pids
+func (t *trial) stretch(d time.Duration) time.Duration {
+	return d * time.Duration(max(t.scenario.Stretch, 1))
 }
 
-// run starts the client last, and returns when that has printed its line.
-func (t *trial) run(ctx context.Context) error {
+func (t *trial) prepare(ctx context.Context) error {
 	cores, err := child.Cores()
 	if err != nil {
 		return err
@@ -64,61 +57,183 @@ func (t *trial) run(ctx context.Context) error {
 	if t.dir, err = os.MkdirTemp("", "bench"); err != nil {
 		return err
 	}
-	core := child.AnyCore
-	if t.oneCore {
-		core = cores[len(cores)-1]
+	t.core = child.AnyCore
+	if t.scenario.OneCore {
+		t.core = cores[len(cores)-1]
 	}
 	switch t.system.Helper {
 	case system.ServiceManager:
-		err = t.start(ctx, job{Role: roleManager}, core)
+		_, err = t.start(ctx, roleManager, 1)
 	case system.BusDaemon:
-		err = t.exec(ctx, system.BusDaemonCommand(t.dir), nil, core)
+		err = t.startBus(ctx)
 	}
-	if err == nil {
-		err = t.start(ctx, job{Role: roleServer, Profile: t.profile("server")}, core)
-	}
-	client := job{Role: t.role, Profile: t.profile("client"), Others: t.pids()}
-	for i := 0; t.busy && i < len(cores) && err == nil; i++ {
-		err = t.start(ctx, job{Role: roleBusyLoop}, cores[i])
-	}
-	if err != nil {
-		return err
-	}
-	return t.start(ctx, client, core)
+	return err
 }
 
-func (t *trial) start(ctx context.Context, j job, core int) error {
-	j.System, j.Dir, j.Work, j.Timing = t.system.Name, t.dir, t.work, t.plan.Timing
-	encoded, err := json.Marshal(j)
+// sample runs the scenario.
+func (t *trial) sample(ctx context.Context) (sample load.Sample, err error) {
+	var servers []*child.Process
+	if !t.scenario.Mesh {
+		if servers, err = t.start(ctx, roleServer, 1); err != nil {
+			return sample, err
+		}
+	}
+	serving := pids(t.children)
+	clients, err := t.start(ctx, roleClient, max(t.scenario.Clients, 1))
+	if err != nil {
+		return sample, err
+	}
+	if t.scenario.Busy {
+		if err := t.startBusyLoops(ctx); err != nil {
+			return sample, err
+		}
+	}
+	// The first round only connects, so that latecomers get a whole warm-up too.
+	for _, window := range []time.Duration{0, t.stretch(t.plan.WarmUp)} {
+		if _, err := play(clients, load.Round{Window: max(window, time.Microsecond), WarmUp: true}); err != nil {
+			return sample, err
+		}
+	}
+
+	if t.plan.ProfileDir != "" {
+		// A server takes part in a round only to be profiled through it.
+		clients = append(clients, servers...)
+	}
+	window := t.stretch(t.plan.Duration)
+	cpuBefore, errBefore := child.CPUTime(serving...)
+	tallies, err := play(clients, load.Round{Margin: window / 20, Window: window})
+	if err != nil {
+		return sample, err
+	}
+	cpuAfter, errAfter := child.CPUTime(serving...)
+	return load.Summarize(tallies, cpuAfter-cpuBefore), errors.Join(errBefore, errAfter)
+}
+
+// play has the processes start a round together, and collects their tallies.
+func play(processes []*child.Process, round load.Round) ([]load.Tally, error) {
+	// All must hear of it before the first ones take the cores.
+	round.Start = time.Now().Add(time.Millisecond + time.Duration(len(processes))*200*time.Microsecond)
+	for _, p := range processes {
+		if err := p.Send(round); err != nil {
+			return nil, err
+		}
+	}
+	tallies := make([]load.Tally, len(processes))
+	for i, p := range processes {
+		if err := p.Receive(&tallies[i]); err != nil {
+			return nil, err
+		}
+	}
+	return tallies, nil
+}
+
+// probe runs a probe in a client, or has its Watch measure the processes instead.
+func (t *trial) probe(ctx context.Context, p probe.Probe) (figures []probe.Figure, err error) {
+	servers, err := t.start(ctx, roleServer, 1)
+	if err != nil {
+		return nil, err
+	}
+	clients, err := t.start(ctx, roleProbe, 1)
+	if err != nil {
+		return nil, err
+	}
+	if err := clients[0].Send(probe.Setting{Server: servers[0].PID(), Duration: t.plan.Duration}); err != nil {
+		return nil, err
+	}
+	if err := clients[0].Receive(&figures); err != nil || p.Watch == nil {
+		return figures, err
+	}
+	return p.Watch(pids(t.children))
+}
+
+func pids(processes []*child.Process) (all []int) {
+	for _, p := range processes {
+		all = append(all, p.PID())
+	}
+	return all
+}
+
+// start runs this program count times, and waits until all are ready.
+func (t *trial) start(ctx context.Context, r role, count int) (started []*child.Process, err error) {
+	for i := range count {
+		p, err := t.startJob(ctx, job{Role: r, Index: i, Profile: t.profile(r, i)}, t.core)
+		if err != nil {
+			return nil, err
+		}
+		started = append(started, p)
+	}
+	for _, p := range started {
+		if _, err := p.ReadLine(); err != nil {
+			return nil, fmt.Errorf("%s: %w", r, err)
+		}
+	}
+	return started, nil
+}
+
+func (t *trial) startBusyLoops(ctx context.Context) error {
+	cores, err := child.Cores()
 	if err != nil {
 		return err
 	}
-	if err := t.exec(ctx, []string{"/proc/self/exe"}, []string{jobVariable + "=" + string(encoded)}, core); err != nil {
-		return fmt.Errorf("%s: %w", j.Role, err)
+	for _, core := range cores {
+		p, err := t.startJob(ctx, job{Role: roleBusyLoop}, core)
+		if err != nil {
+			return err
+		}
+		if _, err := p.ReadLine(); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
-func (t *trial) exec(ctx context.Context, command, env []string, core int) error {
+func (t *trial) startBus(ctx context.Context) error {
+	p, err := t.exec(ctx, system.BusDaemonCommand(t.dir), nil, t.core)
+	if err == nil {
+		_, err = p.ReadLine()
+	}
+	return err
+}
+
+func (t *trial) startJob(ctx context.Context, j job, core int) (*child.Process, error) {
+	j.System, j.Dir, j.Scenario, j.Work = t.system.Name, t.dir, t.scenario, t.work
+	encoded, err := json.Marshal(j)
+	if err != nil {
+		return nil, err
+	}
+	return t.exec(ctx, []string{"/proc/self/exe"}, []string{jobVariable + "=" + string(encoded)}, core)
+}
+
+func (t *trial) exec(ctx context.Context, command, env []string, core int) (*child.Process, error) {
 	inherited := slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "BINDER_") })
 	p, err := child.Start(ctx, command, slices.Concat(inherited, []string{"BINDER_DIR=" + t.dir}, t.system.Env, env), core)
 	if err == nil {
 		t.children = append(t.children, p)
 	}
-	return err
+	return p, err
 }
 
-func (t *trial) profile(side string) string {
+// profile returns the path of a process's CPU profile, if it is to write one.
+func (t *trial) profile(r role, index int) string {
 	if t.plan.ProfileDir == "" {
 		return ""
 	}
-	name := fmt.Sprintf("%s.%s.%s.%d.prof", t.work, strings.ReplaceAll(t.system.Name, "/", "-"), side, t.repeat+1)
-	return filepath.Join(t.plan.ProfileDir, name)
+	side := "client"
+	if r == roleServer {
+		side = "server"
+	}
+	name := fmt.Sprintf("%s.%s.%s.%d", t.scenario.Name, strings.ReplaceAll(t.system.Name, "/", "-"), side, t.repeat+1)
+	if index > 0 {
+		name += fmt.Sprint("-", index+1)
+	}
+	return filepath.Join(t.plan.ProfileDir, name+".prof")
 }
 
 func (t *trial) cleanUp() {
-	for _, p := range slices.Backward(t.children) {
-		p.Stop()
+	var stopping sync.WaitGroup
+	for _, p := range t.children {
+		stopping.Go(p.Stop)
 	}
+	stopping.Wait()
 	_ = os.RemoveAll(t.dir)
 }

@@ -1,8 +1,10 @@
 package load
 
 import (
+	"maps"
 	"math"
 	"math/bits"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -20,20 +22,31 @@ func (h *histogram) add(d time.Duration) {
 	h.buckets[shift<<precisionBits+int(d>>shift)].Add(1)
 }
 
-func (h *histogram) count() (n int64) {
+// Latencies counts how often each latency was seen.
+type Latencies map[time.Duration]int64
+
+// latencies gives each bucket's count to the middle of its range.
+func (h *histogram) latencies() Latencies {
+	all := Latencies{}
 	for i := range h.buckets {
-		n += int64(h.buckets[i].Load())
+		if n := h.buckets[i].Load(); n > 0 {
+			shift := max(i>>precisionBits-1, 0)
+			all[time.Duration(i-shift<<precisionBits)<<shift+1<<shift/2] = int64(n)
+		}
 	}
-	return n
+	return all
 }
 
 // quantile returns the least latency that the share q of the samples do not exceed.
-func (h *histogram) quantile(q float64) time.Duration {
-	rank := int64(math.Ceil(q * float64(h.count())))
-	for i := range h.buckets {
-		if rank -= int64(h.buckets[i].Load()); rank <= 0 {
-			shift := max(i>>precisionBits-1, 0)
-			return time.Duration(i-shift<<precisionBits)<<shift + 1<<shift/2
+func (l Latencies) quantile(q float64) time.Duration {
+	var count int64
+	for _, n := range l {
+		count += n
+	}
+	rank := int64(math.Ceil(q * float64(count)))
+	for _, latency := range slices.Sorted(maps.Keys(l)) {
+		if rank -= l[latency]; rank <= 0 {
+			return latency
 		}
 	}
 	return 0

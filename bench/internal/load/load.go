@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -15,127 +16,122 @@ import (
 	"github.com/gobinder/gobinder/bench/internal/system"
 )
 
-// A Sample is the outcome of one run.
-type Sample struct {
-	P50        float64 `json:"p50_us"`
-	P99        float64 `json:"p99_us"`
-	Rate       float64 `json:"calls_per_s"`
-	CPUPerCall float64 `json:"cpu_us_per_call"`
-}
-
-// A Load is a scenario played against one client.
+// A Load is one client process's part in a scenario.
 type Load struct {
 	Scenario Scenario
-	Client   system.Client
-	// PIDs are the processes whose CPU time counts.
-	PIDs []int
-	// CallTimeout gives each echo a context with a deadline, unless it is zero.
-	CallTimeout time.Duration
+	// Clients are dealt out to the callers in turn.
+	Clients []system.Client
 }
 
-// Run makes calls for the given time, and checks every reply.
-func (l Load) Run(duration time.Duration) (Sample, error) {
-	call := l.echo
-	if l.Scenario.Oneway {
-		call = l.feed
-	}
-	payloads := make([][]byte, l.Scenario.Callers)
-	for i := range payloads {
-		payloads[i] = make([]byte, l.Scenario.Bytes)
-		_, _ = rand.NewChaCha8([32]byte{byte(i)}).Read(payloads[i])
-	}
+// Run makes calls until the round ends, and checks every reply.
+func (l Load) Run(round Round) (Tally, error) {
+	// The start came from another process, and so has no monotonic reading yet.
+	now := time.Now()
+	round.Start = now.Add(round.Start.Sub(now))
 	latencies := &histogram{}
+	time.Sleep(time.Until(round.Start))
 
-	cpuBefore, err := child.CPUTime(l.PIDs...)
+	cpuBefore, err := child.CPUTime(os.Getpid())
 	if err != nil {
-		return Sample{}, err
+		return Tally{}, err
 	}
-	run := window{start: time.Now(), length: duration}
+	meters := make([]meter, max(l.Scenario.Callers, 1))
 	var callers errgroup.Group
-	for _, payload := range payloads {
-		callers.Go(func() error { return call(run, payload, latencies) })
+	for i := range meters {
+		callers.Go(func() error {
+			// On its own stack, so that callers share no cache line.
+			m := meter{round: round, latencies: latencies}
+			err := l.runCaller(i, &m)
+			meters[i] = m
+			return err
+		})
 	}
 	if err := callers.Wait(); err != nil {
-		return Sample{}, err
+		return Tally{}, err
 	}
-	elapsed := run.elapsed()
-	cpuAfter, err := child.CPUTime(l.PIDs...)
+	cpuAfter, err := child.CPUTime(os.Getpid())
 
-	calls := float64(latencies.count())
-	return Sample{
-		P50:        Microseconds(latencies.quantile(0.50)),
-		P99:        Microseconds(latencies.quantile(0.99)),
-		Rate:       calls / elapsed.Seconds(),
-		CPUPerCall: Microseconds(cpuAfter-cpuBefore) / calls,
-	}, err
+	tally := Tally{Latencies: latencies.latencies(), CPU: cpuAfter - cpuBefore}
+	for _, m := range meters {
+		tally.Rates = append(tally.Rates, m.rate())
+		tally.Calls += m.calls
+	}
+	return tally, err
 }
 
-// Microseconds returns d with its fraction.
-func Microseconds(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }
+func (l Load) runCaller(index int, m *meter) error {
+	client := l.Clients[index%len(l.Clients)]
+	payload := make([]byte, l.Scenario.Bytes)
+	_, _ = rand.NewChaCha8([32]byte{byte(index), byte(index >> 8)}).Read(payload)
+	switch l.Scenario.Kind {
+	case Oneway:
+		return feed(m, client, payload)
+	case Records:
+		records, ok := client.(system.RecordClient)
+		if !ok {
+			return errors.New("the system cannot send records")
+		}
+		return l.repeat(m, records.Records(), func() bool { return true })
+	}
 
-type window struct {
-	start  time.Time
-	length time.Duration
-}
-
-func (w window) elapsed() time.Duration { return time.Since(w.start) }
-
-var errWrongReply = errors.New("a reply differs from its request")
-
-func (l Load) echo(run window, payload []byte, latencies *histogram) error {
+	var reply []byte
 	spare := make([]byte, len(payload))
+	echo := func(ctx context.Context, serial int64) (err error) {
+		// Both ends change, so that a stale reply cannot pass.
+		binary.LittleEndian.PutUint64(payload, uint64(serial))
+		binary.LittleEndian.PutUint64(payload[len(payload)-8:], uint64(serial))
+		reply, err = client.Echo(ctx, payload, spare)
+		return err
+	}
+	return l.repeat(m, echo, func() bool { return bytes.Equal(reply, payload) })
+}
+
+// repeat times one call after another. The check after each is not timed.
+func (l Load) repeat(m *meter, call func(ctx context.Context, serial int64) error, check func() bool) error {
 	var ticks <-chan time.Time
 	if l.Scenario.Pace > 0 {
 		ticks = time.Tick(l.Scenario.Pace)
 	}
-	for serial, end := uint64(0), time.Duration(0); end < run.length; serial++ {
+	for more := true; more; {
 		if ticks != nil {
 			<-ticks
 		}
-		// Both ends change, so that a stale reply cannot pass.
-		binary.LittleEndian.PutUint64(payload, serial)
-		binary.LittleEndian.PutUint64(payload[len(payload)-8:], serial)
-		begin := run.elapsed()
-		reply, err := l.echoOnce(payload, spare)
-		end = run.elapsed()
+		begin := m.now()
+		ctx, cancel := context.Background(), func() {}
+		if l.Scenario.Timeout > 0 {
+			ctx, cancel = context.WithTimeout(ctx, l.Scenario.Timeout)
+		}
+		err := call(ctx, m.calls)
+		cancel()
+		more = m.record(begin, m.now())
 		if err != nil {
 			return err
 		}
-		if !bytes.Equal(reply, payload) {
-			return errWrongReply
+		if !check() {
+			return system.ErrWrongReply
 		}
-		latencies.add(end - begin)
 	}
 	return nil
 }
 
-func (l Load) echoOnce(payload, spare []byte) ([]byte, error) {
-	if l.CallTimeout == 0 {
-		return l.Client.Echo(context.Background(), payload, spare)
-	}
-	ctx, cancel := context.WithTimeout(context.Background(), l.CallTimeout)
-	defer cancel()
-	return l.Client.Echo(ctx, payload, spare)
-}
-
 // feed times each send, and returns only once the server has handled them all.
-func (l Load) feed(run window, payload []byte, latencies *histogram) error {
-	feed, err := l.Client.Feed(context.Background())
+func feed(m *meter, client system.Client, payload []byte) error {
+	feed, err := client.Feed(context.Background())
 	if err != nil {
 		return err
 	}
-	var sent int64
-	for begin := run.elapsed(); sent == 0 || begin < run.length; sent++ {
+	start := m.now()
+	for begin, more := start, true; more; begin = m.lastEnd {
 		if err := feed.Send(payload); err != nil {
 			return err
 		}
-		end := run.elapsed()
-		latencies.add(end - begin)
-		begin = end
+		more = m.record(begin, m.now())
 	}
 	handled, err := feed.Drain()
-	if err == nil && handled != sent {
-		err = fmt.Errorf("the server handled %d of %d messages", handled, sent)
+	if err == nil && handled != m.calls {
+		err = fmt.Errorf("the server handled %d of %d messages", handled, m.calls)
 	}
+	// A message counts when it is handled, so the wait for the backlog lowers the rate.
+	m.served = float64(m.calls) * float64(m.round.Window) / float64(m.now()-start)
 	return err
 }

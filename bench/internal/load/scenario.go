@@ -4,32 +4,82 @@ package load
 import (
 	"fmt"
 	"time"
+
+	"github.com/gobinder/gobinder/bench/internal/system"
+)
+
+// A Kind says what a scenario's callers send.
+type Kind int
+
+// The kinds.
+const (
+	Echo Kind = iota
+	Oneway
+	Records
 )
 
 // A Scenario is a kind of load, and the conditions under which it runs.
 type Scenario struct {
 	Name    string
 	Summary string
+	// Systems are the names of those that run it.
+	Systems []string
+	Kind    Kind
 	Bytes   int
-	Callers int
+	// Clients is the number of client processes, and Callers of goroutines in each. Zero means one.
+	Clients, Callers int
+	// Mesh has each client serve too, and give one of its callers to each of the others.
+	Mesh bool
 	// Pace is the time from one call to the next; zero is back to back.
-	Pace   time.Duration
-	Oneway bool
+	Pace time.Duration
+	// Timeout gives each call a context with a deadline, unless it is zero.
+	Timeout time.Duration
+	// Sleep and Compute are the handler's work.
+	Sleep, Compute time.Duration
 	// OneCore pins every process to one core before it starts.
 	OneCore bool
 	// Busy runs a busy loop on each core meanwhile.
 	Busy bool
+	// Stretch multiplies the warm-up and the duration, where each caller gets few calls. Zero means one.
+	Stretch int
 }
+
+// Shared reports whether the scenario has several callers.
+func (s Scenario) Shared() bool { return s.Clients > 1 || s.Callers > 1 }
+
+var (
+	everyone = []string{
+		system.Gobinder, system.GobinderSocket, system.NetRPC, system.TTRPC, system.DRPC, system.GRPC, system.DBus,
+		system.BareSocket, system.BareShm,
+	}
+	fastest   = []string{system.Gobinder, system.NetRPC, system.TTRPC}
+	withEpoll = []string{system.Gobinder, system.NetRPC, system.TTRPC, system.BareEpoll}
+	withGRPC  = []string{system.Gobinder, system.NetRPC, system.TTRPC, system.GRPC}
+)
 
 // Scenarios lists the scenarios in the order of the table.
 var Scenarios = []Scenario{
-	{Name: "small", Summary: "64-byte echo, back to back", Bytes: 64, Callers: 1},
-	{Name: "paced", Summary: "one call a millisecond", Bytes: 64, Callers: 1, Pace: time.Millisecond},
-	{Name: "one-core", Summary: "both processes on one core", Bytes: 64, Callers: 1, OneCore: true},
-	{Name: "busy", Summary: "a busy loop on every core", Bytes: 64, Callers: 1, Busy: true},
-	{Name: "callers-64", Summary: "64 goroutines on one client", Bytes: 64, Callers: 64},
-	{Name: "oneway", Summary: "64 bytes, counted when handled", Bytes: 64, Callers: 1, Oneway: true},
-	{Name: "large", Summary: "1,000,000-byte echo", Bytes: 1_000_000, Callers: 1},
+	{Name: "small", Summary: "64-byte echo, back to back", Systems: everyone, Bytes: 64},
+	{Name: "paced", Summary: "one call a millisecond", Systems: everyone, Bytes: 64, Pace: time.Millisecond},
+	{Name: "one-core", Summary: "both processes on one core", Systems: everyone, Bytes: 64, OneCore: true},
+	{Name: "busy", Summary: "a busy loop on every core", Systems: everyone, Bytes: 64, Busy: true},
+	{Name: "callers-64", Summary: "64 goroutines on one client", Systems: everyone, Bytes: 64, Callers: 64},
+	{Name: "oneway", Summary: "64 bytes, counted when handled", Systems: everyone, Kind: Oneway, Bytes: 64},
+	{Name: "large", Summary: "1,000,000-byte echo", Systems: everyone, Bytes: 1_000_000},
+	{Name: "clients-16", Summary: "16 client processes", Systems: withEpoll, Bytes: 64, Clients: 16, Stretch: 2},
+	{Name: "clients-64", Summary: "64 client processes", Systems: withEpoll, Bytes: 64, Clients: 64, Stretch: 3},
+	{Name: "clients-256", Summary: "256 client processes", Systems: withEpoll, Bytes: 64, Clients: 256, Stretch: 4},
+	{
+		Name: "slow-1024", Summary: "1,024 callers, 20 ms of sleep", Systems: fastest, Bytes: 64, Callers: 1024,
+		Sleep: 20 * time.Millisecond, Stretch: 2,
+	},
+	{
+		Name: "cpu-8", Summary: "8 callers, 2 ms of computing", Systems: fastest, Bytes: 64, Callers: 8,
+		Compute: 2 * time.Millisecond, Stretch: 3,
+	},
+	{Name: "deadlines-64", Summary: "64 callers with deadlines", Systems: fastest, Bytes: 64, Callers: 64, Timeout: 30 * time.Second},
+	{Name: "mesh", Summary: "8 processes call each other", Systems: fastest, Bytes: 64, Clients: 8, Callers: 7, Mesh: true, Stretch: 2},
+	{Name: "records", Summary: "a list of 100 records, echoed", Systems: withGRPC, Kind: Records},
 }
 
 // Named returns the scenario with that name.

@@ -81,7 +81,7 @@ func lookups(ctx context.Context, s Setting) ([]Figure, error) {
 	}
 	count, start := 0, time.Now()
 	for ; time.Since(start) < s.Duration; count++ {
-		found, err := registry.Check(ctx, system.ServiceName)
+		found, err := registry.Check(ctx, system.ServiceName(0))
 		if err != nil {
 			return nil, err
 		}

@@ -20,6 +20,12 @@ type Result struct {
 	load.Sample
 }
 
+// shared reports whether the row's scenario has several callers, and so a fairness.
+func (r Result) shared() bool {
+	scenario, err := load.Named(r.Scenario)
+	return err == nil && scenario.Shared()
+}
+
 // A Cost is one row of costs.json.
 type Cost struct {
 	System string `json:"system"`

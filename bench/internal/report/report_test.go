@@ -2,6 +2,7 @@ package report
 
 import (
 	"encoding/xml"
+	"slices"
 	"strings"
 	"testing"
 
@@ -19,6 +20,7 @@ var sample = Report{
 		{"callers-64", "ttrpc", load.Sample{Rate: 40_000}},
 		{"oneway", "gobinder", load.Sample{Rate: 1_200_000}},
 		{"oneway", "grpc", load.Sample{Rate: 500_000}},
+		{"mesh", "gobinder", load.Sample{Rate: 90_000, Fairness: 0.749}},
 	},
 	Costs: []Cost{{"gobinder", probe.Figure{Name: probe.OnceBusyMemory, Value: 129, Unit: "KiB"}}},
 }
@@ -37,17 +39,37 @@ func TestEachFigureIsJudgedAgainstItsOwnBestPeer(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, want := range []string{
-		"| small | gobinder | median µs | 2.00 | 80.0 | net/rpc | 40.00 | 20 | met |",
-		"| small | gobinder | p99 µs | 50.0 | 250 | ttrpc | 4.99 | 5 | MISSED |",
-		"| oneway | gobinder | calls a second | 1,200,000 | 40,000 | ttrpc in callers-64 | 30.00 | 10 | met |",
-		"| memory-formerly-busy | gobinder | 129 | KiB | 128 | MISSED |",
+		"| small | gobinder | median µs | 2.00 | 80.0 | net/rpc | 40.00 |\n",
+		"| small | gobinder | p99 µs | 50.0 | 250 | ttrpc | 4.99 |\n",
+		"| oneway | gobinder | calls a second | 1,200,000 | 40,000 | ttrpc in callers-64 | 30.00 |\n",
+		"| mesh | gobinder | 0.00 | 0.00 | 90,000 | 0.00 | 0.74 |\n",
+		"| memory-formerly-busy | gobinder | 129 | KiB |\n",
 	} {
 		if !strings.Contains(out.String(), want) {
 			t.Errorf("no row %q in\n%s", want, &out)
 		}
 	}
-	if r.Missed() != 2 {
-		t.Errorf("%d targets missed, want 2", r.Missed())
+	if strings.Contains(out.String(), "MISSED") {
+		t.Errorf("the manual's tables speak of targets:\n%s", &out)
+	}
+
+	out.Reset()
+	if err := r.WriteText(&out); err != nil {
+		t.Fatal(err)
+	}
+	var missed []string
+	for line := range strings.Lines(out.String()) {
+		if strings.Contains(line, "MISSED") {
+			missed = append(missed, strings.Join(strings.Fields(line), " "))
+		}
+	}
+	want := []string{
+		"small gobinder p99 µs, times better 4.99 at least 5 MISSED",
+		"mesh gobinder fairness 0.74 at least 0.75 MISSED",
+		"memory-formerly-busy gobinder KiB 129 at most 128 MISSED",
+	}
+	if !slices.Equal(missed, want) || r.Missed() != len(want) {
+		t.Errorf("%d targets missed:\n%s", r.Missed(), &out)
 	}
 }
 

@@ -18,43 +18,55 @@ type table struct {
 
 func (t *table) add(cells ...string) { t.rows = append(t.rows, cells) }
 
-func (r Report) tables() []*table {
-	results := &table{align: "llrrrr"}
-	results.add("scenario", "system", p50.name, p99.name, rate.name, cpu.name)
+// figures returns the tables that say what was measured, and nothing of targets.
+func (r Report) figures() []*table {
+	results := &table{align: "llrrrrr"}
+	results.add("scenario", "system", p50.name, p99.name, rate.name, cpu.name, "fairness")
 	for _, row := range r.Results {
-		results.add(row.Scenario, row.System, number(row.P50), number(row.P99), number(row.Rate), number(row.CPUPerCall))
-	}
-
-	verdicts := &table{align: "lllrrlrrl"}
-	verdicts.add("scenario", "system", "figure", "ours", "best peer", "which", "times better", "target", "outcome")
-	for _, v := range r.verdicts() {
-		peer := v.best.System
-		if v.peerScenario != "" {
-			peer += " in " + v.peerScenario
+		fairness := ""
+		if row.shared() {
+			fairness = roundedDown(row.Fairness)
 		}
-		// Rounded down, so that a miss never looks like its target.
-		ratio := strconv.FormatFloat(math.Floor(100*v.ratio())/100, 'f', 2, 64)
-		verdicts.add(v.scenario, v.system, v.metric.name, number(v.metric.of(v.ours)), number(v.metric.of(v.best)),
-			peer, ratio, fmt.Sprint(v.times), outcome(v.met()))
+		results.add(row.Scenario, row.System, number(row.P50), number(row.P99), number(row.Rate), number(row.CPUPerCall), fairness)
 	}
 
-	costs := &table{align: "llrlrl"}
-	costs.add("cost", "system", "value", "unit", "at most", "outcome")
+	ratios := &table{align: "lllrrlr"}
+	ratios.add("scenario", "system", "figure", "ours", "best peer", "which", "times better")
+	for _, c := range r.comparisons() {
+		peer := c.best.System
+		if c.peerScenario != "" {
+			peer += " in " + c.peerScenario
+		}
+		ratios.add(c.scenario, c.system, c.metric.name, number(c.metric.of(c.ours)), number(c.metric.of(c.best)), peer, roundedDown(c.ratio()))
+	}
+
+	costs := &table{align: "llrl"}
+	costs.add("cost", "system", "value", "unit")
 	for _, c := range r.Costs {
-		limit, result := "", ""
-		if ceiling, limited := ceilings[c.Name]; limited {
-			limit, result = fmt.Sprint(ceiling), outcome(c.met())
-		}
-		costs.add(c.Name, c.System, number(c.Value), c.Unit, limit, result)
+		costs.add(c.Name, c.System, number(c.Value), c.Unit)
 	}
-	return []*table{results, verdicts, costs}
+	return []*table{results, ratios, costs}
 }
 
-func outcome(met bool) string {
-	if met {
-		return "met"
+func (r Report) outcomes() *table {
+	t := &table{align: "lllrll"}
+	t.add("target", "system", "figure", "measured", "wanted", "outcome")
+	for _, c := range r.checks() {
+		measured, wanted, outcome := roundedDown(c.value), fmt.Sprint("at least ", c.limit), "MISSED"
+		if c.atMost {
+			measured, wanted = number(c.value), fmt.Sprint("at most ", c.limit)
+		}
+		if c.met() {
+			outcome = "met"
+		}
+		t.add(c.work, c.system, c.figure, measured, wanted, outcome)
 	}
-	return "MISSED"
+	return t
+}
+
+// roundedDown never lets a ratio look better than it is.
+func roundedDown(ratio float64) string {
+	return strconv.FormatFloat(math.Floor(100*ratio)/100, 'f', 2, 64)
 }
 
 // number keeps about three digits of a small value, and groups those of a large one.
@@ -72,15 +84,17 @@ func number(v float64) string {
 	return digits
 }
 
-// WriteText prints the results, the targets and the costs for a terminal.
-func (r Report) WriteText(w io.Writer) error { return r.write(w, (*table).text) }
+// WriteText prints the figures for a terminal, and then the outcome of each target.
+func (r Report) WriteText(w io.Writer) error {
+	return write(w, append(r.figures(), r.outcomes()), (*table).text)
+}
 
-// WriteMarkdown prints the same tables as Markdown.
-func (r Report) WriteMarkdown(w io.Writer) error { return r.write(w, (*table).markdown) }
+// WriteMarkdown prints the figures alone, for the manual.
+func (r Report) WriteMarkdown(w io.Writer) error { return write(w, r.figures(), (*table).markdown) }
 
-func (r Report) write(w io.Writer, format func(*table) string) error {
+func write(w io.Writer, tables []*table, format func(*table) string) error {
 	var parts []string
-	for _, t := range r.tables() {
+	for _, t := range tables {
 		if len(t.rows) > 1 {
 			parts = append(parts, format(t))
 		}

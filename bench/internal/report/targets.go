@@ -48,7 +48,26 @@ var targets = []target{
 	{scenario: "callers-64", system: system.Gobinder, metric: rate, times: 5},
 	{scenario: "oneway", system: system.Gobinder, metric: rate, times: 10, peerScenario: "callers-64"},
 	{scenario: "large", system: system.Gobinder, metric: p50, times: 3},
+	{scenario: "clients-16", system: system.Gobinder, metric: rate, times: 2},
+	{scenario: "clients-16", system: system.Gobinder, metric: p99, times: 1},
+	{scenario: "clients-64", system: system.Gobinder, metric: rate, times: 1.5},
+	{scenario: "clients-64", system: system.Gobinder, metric: p99, times: 1},
+	{scenario: "clients-256", system: system.Gobinder, metric: rate, times: 1.3},
+	{scenario: "clients-256", system: system.Gobinder, metric: p99, times: 1},
+	{scenario: "slow-1024", system: system.Gobinder, metric: rate, times: 0.95},
+	{scenario: "slow-1024", system: system.Gobinder, metric: p99, times: 0.9},
+	{scenario: "cpu-8", system: system.Gobinder, metric: rate, times: 0.95},
+	{scenario: "cpu-8", system: system.Gobinder, metric: p99, times: 0.8},
+	{scenario: "deadlines-64", system: system.Gobinder, metric: rate, times: 5},
+	{scenario: "deadlines-64", system: system.Gobinder, metric: p99, times: 1},
+	{scenario: "mesh", system: system.Gobinder, metric: rate, times: 2},
+	{scenario: "mesh", system: system.Gobinder, metric: p99, times: 1},
+	{scenario: "records", system: system.Gobinder, metric: rate, times: 3},
+	{scenario: "records", system: system.Gobinder, metric: p99, times: 2},
 }
+
+// leastFairness is gobinder's target in every scenario with several callers.
+const leastFairness = 0.75
 
 // ceilings are the targets for costs. Allocations have a hundredth of slack, for
 // the calls that read the server's count.
@@ -60,30 +79,29 @@ var ceilings = map[string]float64{
 	probe.OnceBusyMemory:    128,
 }
 
-type verdict struct {
+type comparison struct {
 	target
 	ours, best Result
 }
 
-func (v verdict) ratio() float64 { return v.metric.advantage(v.ours, v.best) }
-func (v verdict) met() bool      { return v.ratio() >= v.times }
+func (c comparison) ratio() float64 { return c.metric.advantage(c.ours, c.best) }
 
-// verdicts judges each target for which our system and some peer were measured.
-func (r Report) verdicts() (all []verdict) {
+// comparisons finds the best peer of each target for which our system and some peer were measured.
+func (r Report) comparisons() (all []comparison) {
 	for _, t := range targets {
-		v := verdict{target: t}
+		c := comparison{target: t}
 		for _, row := range r.rows(t.scenario) {
 			if row.System == t.system {
-				v.ours = row
+				c.ours = row
 			}
 		}
 		for _, row := range r.rows(cmp.Or(t.peerScenario, t.scenario)) {
-			if roleOf(row) == system.Peer && (v.best.System == "" || t.metric.advantage(row, v.best) > 1) {
-				v.best = row
+			if roleOf(row) == system.Peer && (c.best.System == "" || t.metric.advantage(row, c.best) > 1) {
+				c.best = row
 			}
 		}
-		if v.ours.System != "" && v.best.System != "" {
-			all = append(all, v)
+		if c.ours.System != "" && c.best.System != "" {
+			all = append(all, c)
 		}
 	}
 	return all
@@ -98,19 +116,41 @@ func roleOf(row Result) system.Role {
 	return s.Role
 }
 
-func (c Cost) met() bool {
-	ceiling, limited := ceilings[c.Name]
-	return !limited || c.Value <= ceiling
+// A check holds one figure against its target.
+type check struct {
+	work, system, figure string
+	value, limit         float64
+	atMost               bool
+}
+
+func (c check) met() bool {
+	if c.atMost {
+		return c.value <= c.limit
+	}
+	return c.value >= c.limit
+}
+
+// checks has an entry for each target that was measured.
+func (r Report) checks() (all []check) {
+	for _, c := range r.comparisons() {
+		all = append(all, check{work: c.scenario, system: c.system, figure: c.metric.name + ", times better", value: c.ratio(), limit: c.times})
+	}
+	for _, row := range r.Results {
+		if row.System == system.Gobinder && row.shared() {
+			all = append(all, check{work: row.Scenario, system: row.System, figure: "fairness", value: row.Fairness, limit: leastFairness})
+		}
+	}
+	for _, c := range r.Costs {
+		if ceiling, limited := ceilings[c.Name]; limited {
+			all = append(all, check{work: c.Name, system: c.System, figure: c.Unit, value: c.Value, limit: ceiling, atMost: true})
+		}
+	}
+	return all
 }
 
 // Missed returns the number of targets that were measured and not met.
 func (r Report) Missed() (n int) {
-	for _, v := range r.verdicts() {
-		if !v.met() {
-			n++
-		}
-	}
-	for _, c := range r.Costs {
+	for _, c := range r.checks() {
 		if !c.met() {
 			n++
 		}

@@ -52,23 +52,35 @@ func (e *bareEnd) read(spare []byte) (kind uint32, payload []byte, err error) {
 	return header >> 24, payload, err
 }
 
-func (e *bareEnd) serve() (err error) {
-	var kind uint32
-	var payload []byte
-	for posts := uint64(0); err == nil; {
-		if kind, payload, err = e.read(payload); err != nil {
-			break
-		}
-		switch kind {
-		case bareEcho:
-			err = e.write(kind, payload)
-		case barePost:
-			posts++
-		case barePosted:
-			err = e.write(kind, binary.LittleEndian.AppendUint64(nil, posts))
+// A bareServer answers one connection.
+type bareServer struct {
+	end     bareEnd
+	request []byte
+	posts   uint64
+}
+
+func (s *bareServer) serve() error {
+	for {
+		if err := s.serveOne(); err != nil {
+			return err
 		}
 	}
-	return err
+}
+
+func (s *bareServer) serveOne() error {
+	kind, request, err := s.end.read(s.request)
+	if err != nil {
+		return err
+	}
+	s.request = request
+	switch kind {
+	case barePost:
+		s.posts++
+		return nil
+	case barePosted:
+		return s.end.write(kind, binary.LittleEndian.AppendUint64(nil, s.posts))
+	}
+	return s.end.write(kind, request)
 }
 
 // bareClient pipelines its callers. Replies come in the order of the requests,
@@ -120,18 +132,18 @@ func (c *bareClient) Feed(context.Context) (Feed, error) {
 	})
 }
 
-func serveBareSocket(_ context.Context, dir string) error {
-	return serveSocket(dir, func(listener net.Listener) error {
+func serveBareSocket(_ context.Context, at Address, _ Work) error {
+	return serveSocket(at, func(listener net.Listener) error {
 		conn, err := listener.Accept()
 		if err != nil {
 			return err
 		}
 		defer conn.Close()
-		return (&bareEnd{reader: bufio.NewReader(conn), writer: conn}).serve()
+		return (&bareServer{end: bareEnd{reader: bufio.NewReader(conn), writer: conn}}).serve()
 	})
 }
 
-func dialBareSocket(_ context.Context, dir string) (Client, error) {
-	conn, err := net.Dial("unix", socketPath(dir))
+func dialBareSocket(_ context.Context, at Address) (Client, error) {
+	conn, err := net.Dial("unix", at.socket())
 	return &bareClient{end: bareEnd{reader: bufio.NewReader(conn), writer: conn}}, err
 }

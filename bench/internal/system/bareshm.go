@@ -112,7 +112,7 @@ func mapRegion(fd int) (*shmRegion, error) {
 	return (*shmRegion)(unsafe.Pointer(&memory[0])), nil
 }
 
-func serveBareShm(_ context.Context, dir string) error {
+func serveBareShm(_ context.Context, at Address, _ Work) error {
 	fd, err := unix.MemfdCreate("bare-shm", unix.MFD_CLOEXEC)
 	if err != nil {
 		return err
@@ -121,13 +121,13 @@ func serveBareShm(_ context.Context, dir string) error {
 	if err != nil {
 		return err
 	}
-	end := &bareEnd{reader: &shmEnd{ring: &region.requests}, writer: &shmEnd{ring: &region.replies}}
-	go end.serve() //nolint:errcheck // a ring never fails
-	return os.Symlink(fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), fd), filepath.Join(dir, "shm"))
+	server := &bareServer{end: bareEnd{reader: &shmEnd{ring: &region.requests}, writer: &shmEnd{ring: &region.replies}}}
+	go server.serve() //nolint:errcheck // a ring never fails
+	return os.Symlink(fmt.Sprintf("/proc/%d/fd/%d", os.Getpid(), fd), filepath.Join(at.Dir, "shm"))
 }
 
-func dialBareShm(_ context.Context, dir string) (Client, error) {
-	file, err := os.OpenFile(filepath.Join(dir, "shm"), os.O_RDWR, 0)
+func dialBareShm(_ context.Context, at Address) (Client, error) {
+	file, err := os.OpenFile(filepath.Join(at.Dir, "shm"), os.O_RDWR, 0)
 	if err != nil {
 		return nil, err
 	}

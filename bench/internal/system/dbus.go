@@ -3,6 +3,7 @@ package system
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 	"sync/atomic"
 
 	"github.com/godbus/dbus/v5"
@@ -19,10 +20,12 @@ func BusDaemonCommand(dir string) []string {
 	return []string{"dbus-daemon", "--session", "--nofork", "--nopidfile", "--print-address", "--address", busAddress(dir)}
 }
 
-func busAddress(dir string) string { return "unix:path=" + dbus.EscapeBusAddressValue(socketPath(dir)) }
+func busAddress(dir string) string {
+	return "unix:path=" + dbus.EscapeBusAddressValue(filepath.Join(dir, "bus"))
+}
 
-func serveDBus(_ context.Context, dir string) error {
-	conn, err := dbus.Connect(busAddress(dir))
+func serveDBus(_ context.Context, at Address, _ Work) error {
+	conn, err := dbus.Connect(busAddress(at.Dir))
 	if err != nil {
 		return err
 	}
@@ -47,8 +50,8 @@ func (s *dbusServer) Post([]byte) *dbus.Error {
 
 func (s *dbusServer) Posted() (int64, *dbus.Error) { return s.posts.Load(), nil }
 
-func dialDBus(_ context.Context, dir string) (Client, error) {
-	conn, err := dbus.Connect(busAddress(dir))
+func dialDBus(_ context.Context, at Address) (Client, error) {
+	conn, err := dbus.Connect(busAddress(at.Dir))
 	if err != nil {
 		return nil, err
 	}

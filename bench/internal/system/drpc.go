@@ -12,12 +12,12 @@ import (
 	"github.com/gobinder/gobinder/bench/internal/echopb"
 )
 
-func serveDRPC(ctx context.Context, dir string) error {
+func serveDRPC(ctx context.Context, at Address, work Work) error {
 	mux := drpcmux.New()
-	if err := echopb.DRPCRegisterEcho(mux, drpcServer{}); err != nil {
+	if err := echopb.DRPCRegisterEcho(mux, drpcServer{protoEcho{work}}); err != nil {
 		return err
 	}
-	return serveSocket(dir, func(listener net.Listener) error { return drpcserver.New(mux).Serve(ctx, listener) })
+	return serveSocket(at, func(listener net.Listener) error { return drpcserver.New(mux).Serve(ctx, listener) })
 }
 
 type drpcServer struct{ protoEcho }
@@ -31,9 +31,9 @@ func (drpcServer) Feed(stream echopb.DRPCEcho_FeedStream) error {
 }
 
 // dialDRPC uses drpc's pool, because one connection carries one call at a time.
-func dialDRPC(ctx context.Context, dir string) (Client, error) {
+func dialDRPC(ctx context.Context, at Address) (Client, error) {
 	pool := drpcpool.New[string, *drpcconn.Conn](drpcpool.Options{})
-	conn := pool.Get(ctx, socketPath(dir), func(_ context.Context, path string) (*drpcconn.Conn, error) {
+	conn := pool.Get(ctx, at.socket(), func(_ context.Context, path string) (*drpcconn.Conn, error) {
 		socket, err := net.Dial("unix", path)
 		if err != nil {
 			return nil, err

@@ -2,8 +2,10 @@ package system
 
 import (
 	"context"
+	"fmt"
 	"runtime"
 	"runtime/debug"
+	"sync"
 	"sync/atomic"
 
 	"github.com/gobinder/gobinder/bench/internal/echoaidl"
@@ -11,24 +13,27 @@ import (
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
-// ServiceName is the echo service's name in its context, which is $BINDER_DIR.
-const ServiceName = "bench.echo"
+// ServiceName is the name of an echo service in its context, which is $BINDER_DIR.
+func ServiceName(server int) string { return fmt.Sprint("bench.echo", server) }
+
+// joinOnce lets a process that both serves and calls do so as one member.
+var joinOnce = sync.OnceValues(func() (*binder.Process, error) { return binder.Join() })
 
 // ServeManager makes this process the context's service manager.
 func ServeManager() error {
-	process, err := binder.Join()
+	process, err := joinOnce()
 	if err != nil {
 		return err
 	}
 	return servicemanager.Serve(process, servicemanager.Config{})
 }
 
-func serveBinder(ctx context.Context, _ string) error {
-	process, err := binder.Join()
+func serveBinder(ctx context.Context, at Address, work Work) error {
+	process, err := joinOnce()
 	if err != nil {
 		return err
 	}
-	return servicemanager.NewClient(process).Add(ctx, ServiceName, echoaidl.NewIEchoStub(&binderServer{}))
+	return servicemanager.NewClient(process).Add(ctx, ServiceName(at.Server), echoaidl.NewIEchoStub(&binderServer{work: work}))
 }
 
 // JoinBinder joins the context anew, so each result has a connection of its own.
@@ -38,13 +43,17 @@ func JoinBinder(ctx context.Context) (echoaidl.IEchoProxy, *servicemanager.Clien
 		return echoaidl.IEchoProxy{}, nil, err
 	}
 	registry := servicemanager.NewClient(process)
-	object, err := registry.Check(ctx, ServiceName)
+	object, err := registry.Check(ctx, ServiceName(0))
 	return echoaidl.NewIEchoProxy(object), registry, err
 }
 
-func dialBinder(ctx context.Context, _ string) (Client, error) {
-	echo, _, err := JoinBinder(ctx)
-	return binderClient{echo}, err
+func dialBinder(ctx context.Context, at Address) (Client, error) {
+	process, err := joinOnce()
+	if err != nil {
+		return nil, err
+	}
+	object, err := servicemanager.NewClient(process).Check(ctx, ServiceName(at.Server))
+	return binderClient{echoaidl.NewIEchoProxy(object)}, err
 }
 
 type binderClient struct{ echo echoaidl.IEchoProxy }
@@ -60,9 +69,21 @@ func (c binderClient) Feed(ctx context.Context) (Feed, error) {
 	)
 }
 
-type binderServer struct{ posts atomic.Int64 }
+func (c binderClient) Records() RecordEcho { return structRecordEcho(c.echo.EchoRecords) }
 
-func (*binderServer) Echo(_ context.Context, data []byte) ([]byte, error) { return data, nil }
+type binderServer struct {
+	work  Work
+	posts atomic.Int64
+}
+
+func (s *binderServer) Echo(_ context.Context, data []byte) ([]byte, error) {
+	s.work.do()
+	return data, nil
+}
+
+func (*binderServer) EchoRecords(_ context.Context, records []echoaidl.Record) ([]echoaidl.Record, error) {
+	return records, nil
+}
 
 func (s *binderServer) Post(context.Context, []byte) error {
 	s.posts.Add(1)

@@ -9,10 +9,10 @@ import (
 	"github.com/gobinder/gobinder/bench/internal/echopb"
 )
 
-func serveGRPC(_ context.Context, dir string) error {
+func serveGRPC(_ context.Context, at Address, work Work) error {
 	server := grpc.NewServer()
-	echopb.RegisterEchoServer(server, grpcServer{})
-	return serveSocket(dir, server.Serve)
+	echopb.RegisterEchoServer(server, grpcServer{protoEcho: protoEcho{work}})
+	return serveSocket(at, server.Serve)
 }
 
 type grpcServer struct {
@@ -20,7 +20,7 @@ type grpcServer struct {
 	grpcDefaults
 }
 
-// grpcDefaults sits one level down, so that protoEcho's method wins.
+// grpcDefaults sits one level down, so that protoEcho's methods win.
 type grpcDefaults struct{ echopb.UnimplementedEchoServer }
 
 func (grpcServer) Feed(stream echopb.Echo_FeedServer) error {
@@ -31,8 +31,8 @@ func (grpcServer) Feed(stream echopb.Echo_FeedServer) error {
 	return stream.SendAndClose(total)
 }
 
-func dialGRPC(_ context.Context, dir string) (Client, error) {
-	conn, err := grpc.NewClient("unix://"+socketPath(dir), grpc.WithTransportCredentials(insecure.NewCredentials()))
+func dialGRPC(_ context.Context, at Address) (Client, error) {
+	conn, err := grpc.NewClient("unix://"+at.socket(), grpc.WithTransportCredentials(insecure.NewCredentials()))
 	return grpcClient{echopb.NewEchoClient(conn)}, err
 }
 
@@ -46,4 +46,10 @@ func (c grpcClient) Echo(ctx context.Context, payload, _ []byte) ([]byte, error)
 func (c grpcClient) Feed(ctx context.Context) (Feed, error) {
 	stream, err := c.client.Feed(ctx)
 	return streamFeed{stream}, err
+}
+
+func (c grpcClient) Records() RecordEcho {
+	return protoRecordEcho(func(ctx context.Context, in *echopb.Records) (*echopb.Records, error) {
+		return c.client.EchoRecords(ctx, in)
+	})
 }

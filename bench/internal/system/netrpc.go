@@ -5,22 +5,33 @@ import (
 	"net"
 	"net/rpc"
 	"sync/atomic"
+
+	"github.com/gobinder/gobinder/bench/internal/echoaidl"
 )
 
-func serveNetRPC(_ context.Context, dir string) error {
+func serveNetRPC(_ context.Context, at Address, work Work) error {
 	server := rpc.NewServer()
-	if err := server.RegisterName("Echo", &netRPCServer{}); err != nil {
+	if err := server.RegisterName("Echo", &netRPCServer{work: work}); err != nil {
 		return err
 	}
-	return serveSocket(dir, func(listener net.Listener) error {
+	return serveSocket(at, func(listener net.Listener) error {
 		server.Accept(listener)
 		return nil
 	})
 }
 
-type netRPCServer struct{ posts atomic.Int64 }
+type netRPCServer struct {
+	work  Work
+	posts atomic.Int64
+}
 
-func (*netRPCServer) Echo(data []byte, reply *[]byte) error {
+func (*netRPCServer) EchoRecords(records []echoaidl.Record, reply *[]echoaidl.Record) error {
+	*reply = records
+	return nil
+}
+
+func (s *netRPCServer) Echo(data []byte, reply *[]byte) error {
+	s.work.do()
 	*reply = data
 	return nil
 }
@@ -35,16 +46,35 @@ func (s *netRPCServer) Posted(_ struct{}, reply *int64) error {
 	return nil
 }
 
-func dialNetRPC(_ context.Context, dir string) (Client, error) {
-	client, err := rpc.Dial("unix", socketPath(dir))
+func dialNetRPC(_ context.Context, at Address) (Client, error) {
+	client, err := rpc.Dial("unix", at.socket())
 	return netRPCClient{client}, err
 }
 
 type netRPCClient struct{ client *rpc.Client }
 
-func (c netRPCClient) Echo(_ context.Context, payload, _ []byte) (reply []byte, err error) {
-	err = c.client.Call("Echo.Echo", payload, &reply)
-	return reply, err
+// Echo keeps a deadline in the only way that net/rpc allows: it stops waiting.
+// The server never hears of it.
+func (c netRPCClient) Echo(ctx context.Context, payload, _ []byte) ([]byte, error) {
+	var reply []byte
+	done := c.client.Go("Echo.Echo", payload, &reply, make(chan *rpc.Call, 1)).Done
+	if ctx.Done() == nil {
+		call := <-done
+		return reply, call.Error
+	}
+	select {
+	case call := <-done:
+		return reply, call.Error
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+}
+
+func (c netRPCClient) Records() RecordEcho {
+	return structRecordEcho(func(_ context.Context, records []echoaidl.Record) (reply []echoaidl.Record, err error) {
+		err = c.client.Call("Echo.EchoRecords", records, &reply)
+		return reply, err
+	})
 }
 
 // Feed keeps a window of asynchronous calls open, since every call is answered.

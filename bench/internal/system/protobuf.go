@@ -8,10 +8,17 @@ import (
 	"github.com/gobinder/gobinder/bench/internal/echopb"
 )
 
-// protoEcho is the unary method of all three protobuf servers.
-type protoEcho struct{}
+// protoEcho has the unary methods of all three protobuf servers.
+type protoEcho struct{ work Work }
 
-func (protoEcho) Echo(_ context.Context, in *echopb.Payload) (*echopb.Payload, error) { return in, nil }
+func (e protoEcho) Echo(_ context.Context, in *echopb.Payload) (*echopb.Payload, error) {
+	e.work.do()
+	return in, nil
+}
+
+func (protoEcho) EchoRecords(_ context.Context, in *echopb.Records) (*echopb.Records, error) {
+	return in, nil
+}
 
 // tally counts a stream's messages until the client closes it.
 func tally(receive func() (*echopb.Payload, error)) (*echopb.Tally, error) {

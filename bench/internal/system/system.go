@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"os/exec"
 	"path/filepath"
 	"time"
 )
@@ -38,10 +39,27 @@ type System struct {
 	// Env is added to the environment of all its processes.
 	Env []string
 	// Serve returns once clients can connect. Serving ends with the process.
-	Serve func(ctx context.Context, dir string) error
+	Serve func(ctx context.Context, at Address, work Work) error
 	// Dial's connection also ends with the process.
-	Dial func(ctx context.Context, dir string) (Client, error)
+	Dial func(ctx context.Context, at Address) (Client, error)
 }
+
+// Installed returns what the machine lacks to run the system, if anything.
+func (s System) Installed() error {
+	if s.Helper != BusDaemon {
+		return nil
+	}
+	_, err := exec.LookPath(BusDaemonCommand("")[0])
+	return err
+}
+
+// An Address names one of the servers in a folder.
+type Address struct {
+	Dir    string
+	Server int
+}
+
+func (a Address) socket() string { return filepath.Join(a.Dir, fmt.Sprint("socket", a.Server)) }
 
 // A Client is a connection to the echo service. It is safe for concurrent use.
 type Client interface {
@@ -59,10 +77,18 @@ type Feed interface {
 	Drain() (int64, error)
 }
 
-// The names of our two configurations.
+// The names of the systems.
 const (
 	Gobinder       = "gobinder"
 	GobinderSocket = "gobinder-socket"
+	NetRPC         = "net/rpc"
+	TTRPC          = "ttrpc"
+	DRPC           = "drpc"
+	GRPC           = "grpc"
+	DBus           = "dbus"
+	BareSocket     = "bare-socket"
+	BareEpoll      = "bare-epoll"
+	BareShm        = "bare-shm"
 )
 
 // All lists the systems in the order of the table.
@@ -72,13 +98,14 @@ var All = []System{
 		Name: GobinderSocket, Role: Ours, Helper: ServiceManager, Serve: serveBinder, Dial: dialBinder,
 		Env: []string{"BINDER_TRANSPORT=socket"},
 	},
-	{Name: "net/rpc", Role: Peer, Serve: serveNetRPC, Dial: dialNetRPC},
-	{Name: "ttrpc", Role: Peer, Serve: serveTTRPC, Dial: dialTTRPC},
-	{Name: "drpc", Role: Peer, Serve: serveDRPC, Dial: dialDRPC},
-	{Name: "grpc", Role: Peer, Serve: serveGRPC, Dial: dialGRPC},
-	{Name: "dbus", Role: Peer, Helper: BusDaemon, Serve: serveDBus, Dial: dialDBus},
-	{Name: "bare-socket", Role: Floor, Serve: serveBareSocket, Dial: dialBareSocket},
-	{Name: "bare-shm", Role: Floor, Serve: serveBareShm, Dial: dialBareShm},
+	{Name: NetRPC, Role: Peer, Serve: serveNetRPC, Dial: dialNetRPC},
+	{Name: TTRPC, Role: Peer, Serve: serveTTRPC, Dial: dialTTRPC},
+	{Name: DRPC, Role: Peer, Serve: serveDRPC, Dial: dialDRPC},
+	{Name: GRPC, Role: Peer, Serve: serveGRPC, Dial: dialGRPC},
+	{Name: DBus, Role: Peer, Helper: BusDaemon, Serve: serveDBus, Dial: dialDBus},
+	{Name: BareSocket, Role: Floor, Serve: serveBareSocket, Dial: dialBareSocket},
+	{Name: BareEpoll, Role: Floor, Serve: serveBareEpoll, Dial: dialBareEpoll},
+	{Name: BareShm, Role: Floor, Serve: serveBareShm, Dial: dialBareShm},
 }
 
 // Named returns the system with that name.
@@ -91,12 +118,10 @@ func Named(name string) (System, error) {
 	return System{}, fmt.Errorf("no system is called %q", name)
 }
 
-func socketPath(dir string) string { return filepath.Join(dir, "socket") }
-
-// serveSocket listens in dir and runs serve in the background. Should serve
+// serveSocket listens and runs serve in the background. Should serve
 // fail, the client's next call fails too and reports it.
-func serveSocket(dir string, serve func(net.Listener) error) error {
-	listener, err := net.Listen("unix", socketPath(dir))
+func serveSocket(at Address, serve func(net.Listener) error) error {
+	listener, err := net.Listen("unix", at.socket())
 	if err != nil {
 		return err
 	}

@@ -9,13 +9,13 @@ import (
 	"github.com/gobinder/gobinder/bench/internal/echopb"
 )
 
-func serveTTRPC(ctx context.Context, dir string) error {
+func serveTTRPC(ctx context.Context, at Address, work Work) error {
 	server, err := ttrpc.NewServer()
 	if err != nil {
 		return err
 	}
-	echopb.RegisterTTRPCEchoService(server, ttrpcServer{})
-	return serveSocket(dir, func(listener net.Listener) error { return server.Serve(ctx, listener) })
+	echopb.RegisterTTRPCEchoService(server, ttrpcServer{protoEcho{work}})
+	return serveSocket(at, func(listener net.Listener) error { return server.Serve(ctx, listener) })
 }
 
 type ttrpcServer struct{ protoEcho }
@@ -24,8 +24,8 @@ func (ttrpcServer) Feed(_ context.Context, stream echopb.TTRPCEcho_FeedServer) (
 	return tally(stream.Recv)
 }
 
-func dialTTRPC(_ context.Context, dir string) (Client, error) {
-	conn, err := net.Dial("unix", socketPath(dir))
+func dialTTRPC(_ context.Context, at Address) (Client, error) {
+	conn, err := net.Dial("unix", at.socket())
 	if err != nil {
 		return nil, err
 	}
@@ -43,3 +43,5 @@ func (c ttrpcClient) Feed(ctx context.Context) (Feed, error) {
 	stream, err := c.client.Feed(ctx)
 	return streamFeed{stream}, err
 }
+
+func (c ttrpcClient) Records() RecordEcho { return protoRecordEcho(c.client.EchoRecords) }

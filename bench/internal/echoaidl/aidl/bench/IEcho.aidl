@@ -1,5 +1,7 @@
 package bench;
 
+import bench.Record;
+
 /** The service that the benchmark calls. */
 interface IEcho {
     /** Returns data. */
@@ -19,4 +21,7 @@ interface IEcho {
 
     /** Collects the server's garbage and returns the freed pages to the kernel. */
     void freeMemory();
+
+    /** Returns records. */
+    List<Record> echoRecords(in List<Record> records);
 }
