@@ -32,6 +32,8 @@ type Config struct {
 	Timeout time.Duration
 	// Logger defaults to slog.Default.
 	Logger *slog.Logger
+	// TrustedEnroll allows enrolment without a PIN, by publishing IEnrollmentAuthority.
+	TrustedEnroll bool
 }
 
 // A Daemon serves one HAL. It starts the HAL when first needed, and from then on restarts it
@@ -43,7 +45,7 @@ type Daemon struct {
 // New returns a daemon that is not yet published.
 func New(config Config) *Daemon {
 	log := cmp.Or(config.Logger, slog.Default()).With("hal", config.Name)
-	return &Daemon{newService(config.Name, halhost.Config{
+	s := newService(config.Name, halhost.Config{
 		Path:          config.Path,
 		Args:          config.Args,
 		SHA256:        config.SHA256,
@@ -51,12 +53,20 @@ func New(config Config) *Daemon {
 		VirtualSensor: config.VirtualSensor,
 		Timeout:       config.Timeout,
 		Log:           log,
-	})}
+	})
+	s.trustedEnroll = config.TrustedEnroll
+	return &Daemon{s}
 }
 
-// Publish registers IFingerprintDaemon and IVirtualSensor under their service names.
+// Publish registers the interfaces under their service names.
 func (d *Daemon) Publish(ctx context.Context, registry *servicemanager.Client) error {
-	// The sensor comes first, so that whoever has seen the daemon finds both.
+	// The daemon comes last, so that whoever has seen it finds the others.
+	if d.service.trustedEnroll {
+		authority := fpdaidl.NewIEnrollmentAuthorityStub(enrollmentAuthority{d.service.keeper})
+		if err := registry.Add(ctx, fpdaidl.IEnrollmentAuthorityServiceName, authority); err != nil {
+			return err
+		}
+	}
 	sensor := fpdaidl.NewIVirtualSensorStub(newVirtualSensor(d.service))
 	if err := registry.Add(ctx, fpdaidl.IVirtualSensorServiceName, sensor); err != nil {
 		return err

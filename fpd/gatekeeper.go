@@ -41,6 +41,13 @@ func (g gatekeeper) VerifyToken(ctx context.Context, userID int32, token []byte)
 	}, nil
 }
 
+// enrollmentAuthority implements IEnrollmentAuthority.
+type enrollmentAuthority struct{ keeper *keeper }
+
+func (a enrollmentAuthority) Authorize(ctx context.Context, userID int32, challenge int64) ([]byte, error) {
+	return ask(ctx, a.keeper, halwire.AuthorizeEnroll, halwire.EnrollGrant{User: userID, Challenge: challenge})
+}
+
 func pinResult(r halwire.PINResult, err error) (fpdaidl.PinResult, error) {
 	// Rounded up, so that a caller who waits this long is never early.
 	wait := (r.RetryAfter + time.Millisecond - 1).Milliseconds()

@@ -22,6 +22,8 @@ type service struct {
 	keeper     *keeper
 	client     client
 	gatekeeper fpdaidl.IGatekeeperProxy
+	// trustedEnroll says that IEnrollmentAuthority is published.
+	trustedEnroll bool
 	// sensorChanged fires when the sensor was opened or may have begun to listen.
 	sensorChanged signal
 
@@ -82,7 +84,7 @@ func (s *service) GetHalStatus(context.Context) (fpdaidl.HalStatus, error) { ret
 
 func (s *service) status() fpdaidl.HalStatus {
 	hal, deaths, failure := s.keeper.state()
-	status := fpdaidl.HalStatus{Name: filterText(s.name), Deaths: deaths}
+	status := fpdaidl.HalStatus{Name: filterText(s.name), Deaths: deaths, TrustedEnroll: s.trustedEnroll}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	status.LastRefusal = s.lastRefusal

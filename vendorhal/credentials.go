@@ -11,9 +11,8 @@ import (
 	"github.com/gobinder/gobinder/vendorhal/internal/token"
 )
 
-func (d *device) HasPIN(user int32, has *bool) error {
-	id, err := d.gatekeeper.SecureUserID(user)
-	*has = id != 0
+func (d *device) HasPIN(user int32, has *bool) (err error) {
+	*has, err = d.gatekeeper.HasPIN(user)
 	return halwire.Refuse(err)
 }
 
@@ -47,9 +46,28 @@ func (d *device) VerifyPIN(args halwire.PINAttempt, result *halwire.PINResult) e
 	return halwire.Refuse(err)
 }
 
+// AuthorizeEnroll takes fingerprintd's word that the administrator has allowed it.
+func (d *device) AuthorizeEnroll(args halwire.EnrollGrant, signed *[]byte) error {
+	key, err := d.tokenKey()
+	if err != nil {
+		return halwire.Refuse(err)
+	}
+	secureUserID, err := d.gatekeeper.Admit(args.User)
+	if err != nil {
+		return halwire.Refuse(err)
+	}
+	*signed = key.Sign(token.Token{
+		Challenge:    args.Challenge,
+		SecureUserID: secureUserID,
+		Type:         token.Enrollment,
+		SinceBoot:    token.SinceBoot(),
+	})
+	return nil
+}
+
 func (d *device) VerifyToken(args halwire.TokenCheck, info *halwire.TokenInfo) error {
 	t, err := d.checkToken(args.User, args.Token)
-	if errors.Is(err, token.ErrInvalid) {
+	if errors.Is(err, token.ErrInvalid) || t.Type == token.Enrollment {
 		return nil
 	}
 	if err != nil {

@@ -51,7 +51,7 @@ func (d *device) authorizeEnrollment(user int32, signed []byte) (secureUserID in
 	switch {
 	case err != nil:
 		return 0, err
-	case t.Type != token.Password:
+	case t.Type != token.Password && t.Type != token.Enrollment:
 		return 0, errors.New("only the PIN can authorise an enrolment")
 	case !d.challenges.IsLive(t.Challenge, token.SinceBoot()):
 		return 0, errors.New("the token's challenge has expired or was revoked")

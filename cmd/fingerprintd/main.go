@@ -36,6 +36,7 @@ func main() {
 	flags.BytesHexVar(&config.SHA256, "hal-sha256", nil, "run the HAL only if its executable has this `CHECKSUM`")
 	flags.DurationVar(&config.Timeout, "hal-timeout", halhost.DefaultTimeout, "kill a HAL that is silent for this long")
 	flags.BoolVar(&config.VirtualSensor, "virtual-sensor", false, "ask the HAL for a simulated sensor in place of hardware")
+	flags.BoolVar(&config.TrustedEnroll, "trusted-enroll", false, "let holders of the permission TRUSTED_ENROLL enroll fingers without a PIN")
 	flags.StringVar(&config.DataDir, "data-dir", "", "the HAL's own `FOLDER` (default: hal under $FP_DATA_DIR)")
 	cli.Main(cmd)
 }

@@ -34,6 +34,8 @@ type HalStatus struct {
 	DamagedFiles []string
 	// The reason behind the latest RequestStatus other than OK, while that HAL runs.
 	LastRefusal string
+	// Whether the daemon publishes IEnrollmentAuthority.
+	TrustedEnroll bool
 }
 
 // NewHalStatus returns a value whose fields have their defaults.
@@ -43,7 +45,7 @@ func NewHalStatus() HalStatus {
 
 // WriteParcel implements [aidl.Parcelable].
 func (v *HalStatus) WriteParcel(p *binder.Parcel) {
-	if !aidl.WriteFields(p, 11) {
+	if !aidl.WriteFields(p, 12) {
 		return
 	}
 	p.WriteString(v.Name)
@@ -60,6 +62,7 @@ func (v *HalStatus) WriteParcel(p *binder.Parcel) {
 		p.WriteString(v.DamagedFiles[i])
 	}
 	p.WriteString(v.LastRefusal)
+	p.WriteBool(v.TrustedEnroll)
 	p.Leave()
 }
 
@@ -102,6 +105,9 @@ func (v *HalStatus) ReadParcel(p *binder.Parcel) {
 	if fields.Next() {
 		v.LastRefusal = p.ReadString()
 	}
+	if fields.Next() {
+		v.TrustedEnroll = p.ReadBool()
+	}
 	fields.End()
 }
 
@@ -119,5 +125,6 @@ func (*HalStatus) DescribeAIDL() aidl.Declaration {
 		{"name":"takesLabels","type":{"kind":"boolean"}},
 		{"name":"takesImages","type":{"kind":"boolean"}},
 		{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}},
-		{"name":"lastRefusal","type":{"kind":"String"}}]}`)
+		{"name":"lastRefusal","type":{"kind":"String"}},
+		{"name":"trustedEnroll","type":{"kind":"boolean"}}]}`)
 }

@@ -45,6 +45,14 @@ func (m *Manager) ResetLockout(ctx context.Context, pin []byte) error {
 	})
 }
 
+// ClearLockout forgets the failed attempts of a user who has no PIN, and refuses any other. It
+// needs the permission USE_BIOMETRIC_INTERNAL.
+func (m *Manager) ClearLockout(ctx context.Context) error {
+	return m.call(ctx, func(ctx context.Context, service wire.IFingerprintService) error {
+		return service.ClearLockout(ctx, m.user.ID)
+	})
+}
+
 // AwaitUnlock returns once the user is not locked out.
 func (m *Manager) AwaitUnlock(ctx context.Context) error {
 	lifted := make(lockoutCallback, 1)

@@ -31,6 +31,8 @@ type Status struct {
 	CurrentUser int
 	// DamagedFiles has a line for each file that the HAL cannot read, of the user it last worked for.
 	DamagedFiles []string
+	// TrustedEnroll says that the administrator has allowed EnrollTrusted.
+	TrustedEnroll bool
 }
 
 // Status probes the stack. It fails only if fpservice itself cannot answer.
@@ -45,6 +47,7 @@ func (m *Manager) Status(ctx context.Context) (Status, error) {
 		ServicePID: int(s.ServicePID), DaemonPID: int(s.DaemonPID), HALPID: int(s.HalPID),
 		HALName: s.HalName, SensorName: s.SensorName, EnrollTouches: int(s.EnrollTouches), MaxPrints: int(s.MaxPrints),
 		HALDeaths: int(s.HalDeaths), Busy: s.Busy, CurrentUser: int(s.CurrentUser), DamagedFiles: s.DamagedFiles,
+		TrustedEnroll: s.TrustedEnroll,
 	}, err
 }
 

@@ -92,6 +92,16 @@ func (m *Manager) EnrollWithToken(ctx context.Context, token []byte, onEvent fun
 	return got.enrolled, err
 }
 
+// EnrollTrusted is Enroll without a PIN, for a program that has checked the user in another way.
+// It needs the permission TRUSTED_ENROLL, and a fingerprintd that runs with --trusted-enroll.
+func (m *Manager) EnrollTrusted(ctx context.Context, onEvent func(Event)) (Print, error) {
+	got, err := m.request(ctx, onEvent, wire.IFingerprintService.CancelEnrollment, func(ctx context.Context, service wire.IFingerprintService, to receiverProxy) error {
+		_, err := service.EnrollTrusted(ctx, m.user.ID, to)
+		return err
+	})
+	return got.enrolled, err
+}
+
 // Challenge opens a challenge for EnrollWithToken. It waits until the sensor is free.
 func (m *Manager) Challenge(ctx context.Context) (int64, error) {
 	got, err := m.request(ctx, nil, nil, func(ctx context.Context, service wire.IFingerprintService, to receiverProxy) error {

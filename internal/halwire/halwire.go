@@ -57,6 +57,8 @@ var (
 	SetPIN      = Method[PINChange, PINResult]{Name: "SetPIN", Slow: true}
 	VerifyPIN   = Method[PINAttempt, PINResult]{Name: "VerifyPIN", Slow: true}
 	VerifyToken = Method[TokenCheck, TokenInfo]{Name: "VerifyToken", Slow: true}
+	// AuthorizeEnroll returns a token that is good for an enrolment and nothing else.
+	AuthorizeEnroll = Method[EnrollGrant, []byte]{Name: "AuthorizeEnroll", Slow: true}
 
 	// Present reports whether a request was listening and read the touch.
 	Present    = Method[Touch, bool]{Name: "Present", Slow: true}
@@ -112,6 +114,12 @@ type PINAttempt struct {
 	User      int32
 	Challenge int64
 	PIN       []byte
+}
+
+// EnrollGrant asks for a token without a PIN.
+type EnrollGrant struct {
+	User      int32
+	Challenge int64
 }
 
 // PINOutcome is what became of a PIN. The numbers are those of PinOutcome.aidl.

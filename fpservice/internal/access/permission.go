@@ -19,6 +19,7 @@ const (
 	resetLockout      = "RESET_FINGERPRINT_LOCKOUT"
 	internal          = "USE_BIOMETRIC_INTERNAL"
 	acrossUsers       = "INTERACT_ACROSS_USERS"
+	trustedEnroll     = "TRUSTED_ENROLL" // ours alone
 )
 
 // A Rule says what a method needs: one permission of each list. An empty list needs nothing.
@@ -36,14 +37,15 @@ var (
 
 // The rules. docs/fingerprint.md says which method has which.
 var (
-	Use          = Rule{either, otherUsers}
-	Inspect      = Rule{anyOfOurs, otherUsers}
-	Manage       = Rule{[]string{manageFingerprint}, otherUsers}
-	CheckPIN     = Rule{[]string{manageFingerprint, internal}, otherUsers}
-	ResetLockout = Rule{[]string{resetLockout}, otherUsers}
-	Prompt       = Rule{[]string{useFingerprint, useBiometric, internal}, systemsOnly}
-	OwnUser      = Rule{nil, systemsOnly}
-	System       = Rule{systemsOnly, nil}
+	Use           = Rule{either, otherUsers}
+	Inspect       = Rule{anyOfOurs, otherUsers}
+	Manage        = Rule{[]string{manageFingerprint}, otherUsers}
+	EnrollTrusted = Rule{[]string{trustedEnroll}, otherUsers}
+	CheckPIN      = Rule{[]string{manageFingerprint, internal}, otherUsers}
+	ResetLockout  = Rule{[]string{resetLockout}, otherUsers}
+	Prompt        = Rule{[]string{useFingerprint, useBiometric, internal}, systemsOnly}
+	OwnUser       = Rule{nil, systemsOnly}
+	System        = Rule{systemsOnly, nil}
 )
 
 // Check applies the rule to the caller of a method that concerns no user.

@@ -39,6 +39,20 @@ func (d *Daemon) VerifyToken(ctx context.Context, user int32, token []byte) (*fp
 	})
 }
 
+// AuthorizeEnrollment returns a token for the challenge without a PIN, if the daemon allows that.
+func (d *Daemon) AuthorizeEnrollment(ctx context.Context, user int32, challenge int64) ([]byte, error) {
+	ctx, cancel := context.WithTimeout(ctx, d.timeouts.Call)
+	defer cancel()
+	found, err := d.registry.Check(ctx, fpdaidl.IEnrollmentAuthorityServiceName)
+	if err != nil {
+		return nil, unavailable("cannot look up fingerprintd's enrolment authority: %v", err)
+	}
+	defer found.Release()
+	authority := fpdaidl.NewIEnrollmentAuthorityProxy(found)
+	token, err := authority.Authorize(ctx, user, challenge)
+	return token, gatekeeperError(authority, err)
+}
+
 func askGatekeeper[T any](ctx context.Context, d *Daemon, timeout time.Duration, ask func(context.Context, fpdaidl.IGatekeeper) (T, error)) (answer T, err error) {
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
@@ -51,16 +65,20 @@ func askGatekeeper[T any](ctx context.Context, d *Daemon, timeout time.Duration,
 		defer gatekeeper.AsBinder().Release()
 		answer, err = ask(ctx, gatekeeper)
 	}
+	return answer, gatekeeperError(daemon, err)
+}
+
+func gatekeeperError(daemon binder.Interface, err error) error {
 	var exception *binder.Exception
 	switch {
 	case err == nil, errors.Is(err, binder.ErrIllegalArgument):
-		return answer, err
+		return err
 	case errors.As(err, &exception) && exception.ServiceCode == fpdaidl.IGatekeeperErrorStorage:
-		return answer, &codes.Error{Code: codes.UnableToProcess, Detail: exception.Message}
+		return &codes.Error{Code: codes.UnableToProcess, Detail: exception.Message}
 	case errors.As(err, &exception) && exception.ServiceCode == fpdaidl.IGatekeeperErrorHalUnavailable:
-		return answer, unavailable("%s", exception.Message)
+		return unavailable("%s", exception.Message)
 	}
-	return answer, explain(daemon, err)
+	return explain(daemon, err)
 }
 
 func verdict(r fpdaidl.PinResult, err error) (token []byte, _ error) {

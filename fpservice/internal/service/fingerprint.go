@@ -7,6 +7,7 @@ import (
 	"os"
 	"time"
 
+	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/internal/access"
 	"github.com/gobinder/gobinder/fpservice/internal/hal"
 	"github.com/gobinder/gobinder/fpservice/internal/prints"
@@ -36,6 +37,7 @@ func (s fingerprintService) GetStatus(ctx context.Context) (wire.StackStatus, er
 		HalName: daemon.HAL.Name, SensorName: daemon.HAL.SensorName, DamagedFiles: daemon.HAL.DamagedFiles,
 		EnrollTouches: daemon.HAL.EnrollTouches, MaxPrints: int32(s.sensor.MaxPrints),
 		HalDeaths: s.sensor.Link.Deaths(), Busy: s.watchers.busy(), CurrentUser: s.seat.Current(),
+		TrustedEnroll: daemon.HAL.TrustedEnroll,
 	}, nil
 }
 
@@ -127,6 +129,21 @@ func (s fingerprintService) ResetLockout(ctx context.Context, userID int32, pin 
 		err = s.lockouts.Reset(user)
 	}
 	return credentialResult(nil, err)
+}
+
+func (s fingerprintService) ClearLockout(ctx context.Context, userID int32) error {
+	user, err := access.System.User(ctx, userID)
+	if err != nil {
+		return err
+	}
+	hasPIN, err := s.daemon.HasPIN(ctx, user)
+	if err != nil {
+		return raise(err)
+	}
+	if hasPIN {
+		return raise(&codes.Error{Code: codes.UnableToProcess, Detail: "the user has a PIN, so only that ends their lockout"})
+	}
+	return raise(s.lockouts.Reset(user))
 }
 
 func (s fingerprintService) SwitchUser(ctx context.Context, user int32) error {

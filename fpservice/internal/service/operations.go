@@ -5,6 +5,7 @@ import (
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
+	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/internal/access"
 	"github.com/gobinder/gobinder/fpservice/internal/prints"
 	"github.com/gobinder/gobinder/fpservice/internal/prompt"
@@ -82,6 +83,25 @@ func (s fingerprintService) EnrollWithPin(ctx context.Context, userID int32, pin
 		return s.verifyPIN(ctx, r.User, challenge, pin)
 	}
 	return s.enroll(r, sensor.Enrollment{Prove: prove}, pin), nil
+}
+
+func (s fingerprintService) EnrollTrusted(ctx context.Context, userID int32, to receiver) (int64, error) {
+	r, err := s.accept(ctx, access.EnrollTrusted, userID, to, func(user int32) error { return denied(s.seat.Admit(ctx, user)) })
+	if err != nil {
+		return 0, err
+	}
+	// Asked first, so that a request which cannot succeed takes the sensor from nobody.
+	daemon, err := s.daemon.Status(ctx)
+	if err == nil && !daemon.HAL.TrustedEnroll {
+		err = &codes.Error{Code: codes.UnableToProcess, Detail: "enrolment without a PIN is off; --trusted-enroll turns it on"}
+	}
+	if err != nil {
+		return r.track(nil, err), nil
+	}
+	prove := func(ctx context.Context, challenge int64) ([]byte, error) {
+		return s.daemon.AuthorizeEnrollment(ctx, r.User, challenge)
+	}
+	return s.enroll(r, sensor.Enrollment{Prove: prove}, nil), nil
 }
 
 func (s fingerprintService) enroll(r *request, e sensor.Enrollment, secret []byte) int64 {

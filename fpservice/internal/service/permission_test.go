@@ -20,7 +20,7 @@ import (
 
 // A method needs one permission of own, and for another user one of other as well. The letters
 // are the permissions' places in this string.
-const letters = "fbmrixd"
+const letters = "fbmrixdt"
 
 type method struct {
 	own, other string
@@ -47,6 +47,8 @@ func (r *rig) methods() map[string]method {
 		"revokeChallenge":         {"m", "", func(int32) error { return fp.RevokeChallenge(ctx, 1) }},
 		"enroll":                  {"m", "xi", func(u int32) error { return errOf(fp.Enroll(ctx, u, make([]byte, 69), to)) }},
 		"enrollWithPin":           {"m", "xi", func(u int32) error { return errOf(fp.EnrollWithPin(ctx, u, nil, to)) }},
+		"enrollTrusted":           {"t", "xi", func(u int32) error { return errOf(fp.EnrollTrusted(ctx, u, to)) }},
+		"clearLockout":            {"i", "", func(u int32) error { return fp.ClearLockout(ctx, u) }},
 		"cancelEnrollment":        {"m", "", func(int32) error { return fp.CancelEnrollment(ctx, to, 0) }},
 		"remove":                  {"m", "xi", func(u int32) error { return fp.Remove(ctx, u, 9, to) }},
 		"removeAll":               {"i", "", func(u int32) error { return fp.RemoveAll(ctx, u, to) }},
@@ -76,7 +78,7 @@ func (r *rig) methods() map[string]method {
 }
 
 func TestEachMethodNeedsItsPermission(t *testing.T) {
-	for _, held := range []string{"", "f", "b", "m", "r", "i", "x", "d", "fx", "mx", "rx", "fmri"} {
+	for _, held := range []string{"", "f", "b", "m", "r", "i", "x", "d", "t", "tx", "fx", "mx", "rx", "fmri"} {
 		t.Run(held, func(t *testing.T) {
 			only := []string{}
 			for _, letter := range held {

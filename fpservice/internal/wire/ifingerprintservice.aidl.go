@@ -59,6 +59,11 @@ type IFingerprintService interface {
 	RemoveSensorListener(ctx context.Context, listener ISensorListenerProxy) error
 	AddLockoutResetCallback(ctx context.Context, callback ILockoutResetCallbackProxy) error
 	RemoveLockoutResetCallback(ctx context.Context, callback ILockoutResetCallbackProxy) error
+	// Enrols a finger without a PIN, on the word of a caller that has checked the user in another
+	// way. It fails unless fingerprintd runs with --trusted-enroll.
+	EnrollTrusted(ctx context.Context, userId int32, receiver IFingerprintServiceReceiverProxy) (int64, error)
+	// Forgets the failed attempts of a user who has no PIN to give to resetLockout.
+	ClearLockout(ctx context.Context, userId int32) error
 }
 
 // IFingerprintServiceDescriptor names IFingerprintService on the wire.
@@ -95,6 +100,8 @@ const (
 	codeOfIFingerprintServiceRemoveSensorListener       binder.Code = 22
 	codeOfIFingerprintServiceAddLockoutResetCallback    binder.Code = 23
 	codeOfIFingerprintServiceRemoveLockoutResetCallback binder.Code = 24
+	codeOfIFingerprintServiceEnrollTrusted              binder.Code = 25
+	codeOfIFingerprintServiceClearLockout               binder.Code = 26
 )
 
 // IFingerprintServiceProxy refers to an object that implements [IFingerprintService], in this process or another.
@@ -353,6 +360,26 @@ func (x IFingerprintServiceProxy) RemoveLockoutResetCallback(ctx context.Context
 	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceRemoveLockoutResetCallback, data, binder.FlagClearBuf)
 }
 
+// EnrollTrusted calls the object's enrollTrusted.
+func (x IFingerprintServiceProxy) EnrollTrusted(ctx context.Context, userId int32, receiver IFingerprintServiceReceiverProxy) (int64, error) {
+	data := binder.NewRequest(IFingerprintServiceDescriptor, "enrollTrusted")
+	data.WriteInt32(userId)
+	aidl.WriteObject(data, receiver)
+	reply, err := aidl.Call(ctx, x.object, codeOfIFingerprintServiceEnrollTrusted, data, binder.FlagClearBuf)
+	if err != nil {
+		return 0, err
+	}
+	result := reply.ReadInt64()
+	return aidl.Result(reply, result)
+}
+
+// ClearLockout calls the object's clearLockout.
+func (x IFingerprintServiceProxy) ClearLockout(ctx context.Context, userId int32) error {
+	data := binder.NewRequest(IFingerprintServiceDescriptor, "clearLockout")
+	data.WriteInt32(userId)
+	return aidl.Send(ctx, x.object, codeOfIFingerprintServiceClearLockout, data, binder.FlagClearBuf)
+}
+
 // DescribeAIDL implements [aidl.Described].
 func (IFingerprintServiceProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.IFingerprintService",
@@ -420,7 +447,12 @@ func (IFingerprintServiceProxy) DescribeAIDL() aidl.Declaration {
 		{"name":"addLockoutResetCallback","code":23,"args":[
 			{"name":"callback","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ILockoutResetCallback"}}],"result":{"kind":"void"}},
 		{"name":"removeLockoutResetCallback","code":24,"args":[
-			{"name":"callback","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ILockoutResetCallback"}}],"result":{"kind":"void"}}]}`,
+			{"name":"callback","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.ILockoutResetCallback"}}],"result":{"kind":"void"}},
+		{"name":"enrollTrusted","code":25,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}},
+			{"name":"receiver","direction":"in","type":{"kind":"named","name":"android.hardware.fingerprint.IFingerprintServiceReceiver"}}],"result":{"kind":"long"}},
+		{"name":"clearLockout","code":26,"args":[
+			{"name":"userId","direction":"in","type":{"kind":"int"}}],"result":{"kind":"void"}}]}`,
 		(*StackStatus)(nil),
 		(*Fingerprint)(nil),
 		IFingerprintServiceReceiverProxy{},
@@ -464,6 +496,8 @@ var infoOfIFingerprintService = aidl.Interface{
 		codeOfIFingerprintServiceRemoveSensorListener:       "removeSensorListener",
 		codeOfIFingerprintServiceAddLockoutResetCallback:    "addLockoutResetCallback",
 		codeOfIFingerprintServiceRemoveLockoutResetCallback: "removeLockoutResetCallback",
+		codeOfIFingerprintServiceEnrollTrusted:              "enrollTrusted",
+		codeOfIFingerprintServiceClearLockout:               "clearLockout",
 	},
 }
 
@@ -522,6 +556,10 @@ func (s stubOfIFingerprintService) handle(ctx context.Context, code binder.Code,
 		return s.onAddLockoutResetCallback(ctx, data, reply)
 	case codeOfIFingerprintServiceRemoveLockoutResetCallback:
 		return s.onRemoveLockoutResetCallback(ctx, data, reply)
+	case codeOfIFingerprintServiceEnrollTrusted:
+		return s.onEnrollTrusted(ctx, data, reply)
+	case codeOfIFingerprintServiceClearLockout:
+		return s.onClearLockout(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction
 }
@@ -791,6 +829,28 @@ func (s stubOfIFingerprintService) onRemoveLockoutResetCallback(ctx context.Cont
 	return s.impl.RemoveLockoutResetCallback(ctx, callback)
 }
 
+func (s stubOfIFingerprintService) onEnrollTrusted(ctx context.Context, data, reply *binder.Parcel) error {
+	userId := data.ReadInt32()
+	receiver := NewIFingerprintServiceReceiverProxy(data.ReadObject())
+	if err := data.EndArguments(); err != nil {
+		return err
+	}
+	result, err := s.impl.EnrollTrusted(ctx, userId, receiver)
+	if err != nil {
+		return err
+	}
+	reply.WriteInt64(result)
+	return reply.Err()
+}
+
+func (s stubOfIFingerprintService) onClearLockout(ctx context.Context, data, reply *binder.Parcel) error {
+	userId := data.ReadInt32()
+	if err := data.EndArguments(); err != nil {
+		return err
+	}
+	return s.impl.ClearLockout(ctx, userId)
+}
+
 // UnimplementedIFingerprintService answers every method with [binder.ErrUnknownTransaction].
 // A server that embeds it still compiles when IFingerprintService gains a method.
 type UnimplementedIFingerprintService struct{}
@@ -888,5 +948,13 @@ func (UnimplementedIFingerprintService) AddLockoutResetCallback(ctx context.Cont
 }
 
 func (UnimplementedIFingerprintService) RemoveLockoutResetCallback(ctx context.Context, callback ILockoutResetCallbackProxy) error {
+	return binder.ErrUnknownTransaction
+}
+
+func (UnimplementedIFingerprintService) EnrollTrusted(ctx context.Context, userId int32, receiver IFingerprintServiceReceiverProxy) (int64, error) {
+	return 0, binder.ErrUnknownTransaction
+}
+
+func (UnimplementedIFingerprintService) ClearLockout(ctx context.Context, userId int32) error {
 	return binder.ErrUnknownTransaction
 }

@@ -33,6 +33,8 @@ type StackStatus struct {
 	CurrentUser int32
 	// A line for each file that the HAL cannot read, for the user it last worked for.
 	DamagedFiles []string
+	// Whether fingerprintd allows enrollTrusted.
+	TrustedEnroll bool
 }
 
 // NewStackStatus returns a value whose fields have their defaults.
@@ -42,7 +44,7 @@ func NewStackStatus() StackStatus {
 
 // WriteParcel implements [aidl.Parcelable].
 func (v *StackStatus) WriteParcel(p *binder.Parcel) {
-	if !aidl.WriteFields(p, 13) {
+	if !aidl.WriteFields(p, 14) {
 		return
 	}
 	p.WriteBool(v.Ready)
@@ -61,6 +63,7 @@ func (v *StackStatus) WriteParcel(p *binder.Parcel) {
 	for i := range v.DamagedFiles {
 		p.WriteString(v.DamagedFiles[i])
 	}
+	p.WriteBool(v.TrustedEnroll)
 	p.Leave()
 }
 
@@ -109,6 +112,9 @@ func (v *StackStatus) ReadParcel(p *binder.Parcel) {
 			v.DamagedFiles[i] = p.ReadString()
 		}
 	}
+	if fields.Next() {
+		v.TrustedEnroll = p.ReadBool()
+	}
 	fields.End()
 }
 
@@ -128,5 +134,6 @@ func (*StackStatus) DescribeAIDL() aidl.Declaration {
 		{"name":"halDeaths","type":{"kind":"int"}},
 		{"name":"busy","type":{"kind":"boolean"}},
 		{"name":"currentUser","type":{"kind":"int"}},
-		{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}}]}`)
+		{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}},
+		{"name":"trustedEnroll","type":{"kind":"boolean"}}]}`)
 }

@@ -2,6 +2,7 @@
 package gatekeeper
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -29,7 +30,15 @@ type record struct {
 	LastFailure  time.Time `json:"lastFailure,omitzero"`
 }
 
-var format = storefile.Format[record]{Kind: "pin", Version: 1}
+// An idRecord holds the secure user id of someone who has prints but no PIN.
+type idRecord struct {
+	SecureUserID int64 `json:"secureUserId"`
+}
+
+var (
+	format   = storefile.Format[record]{Kind: "pin", Version: 1}
+	idFormat = storefile.Format[idRecord]{Kind: "secure-user-id", Version: 1}
+)
 
 // A Gatekeeper checks the PINs stored in one folder.
 type Gatekeeper struct {
@@ -51,13 +60,39 @@ func New(dir string, now func() time.Time) *Gatekeeper {
 	return &Gatekeeper{dir: dir, now: now}
 }
 
-// SecureUserID returns the id that came with the user's first PIN, or 0 if they have none.
-func (g *Gatekeeper) SecureUserID(user int32) (int64, error) {
-	r, err := g.load(user)
+// HasPIN reports whether the user has a PIN.
+func (g *Gatekeeper) HasPIN(user int32) (bool, error) {
+	_, err := g.load(user)
 	if errors.Is(err, storefile.ErrMissing) {
+		return false, nil
+	}
+	return err == nil, err
+}
+
+// SecureUserID returns the id that came with the user's first PIN or from Admit, or else 0.
+func (g *Gatekeeper) SecureUserID(user int32) (int64, error) {
+	// Set moves the id from this file to the PIN's. Reading in the same order cannot miss it.
+	admitted, idErr := idFormat.Load(g.idPath(user))
+	r, err := g.load(user)
+	if !errors.Is(err, storefile.ErrMissing) {
+		return r.SecureUserID, err
+	}
+	if errors.Is(idErr, storefile.ErrMissing) {
 		return 0, nil
 	}
-	return r.SecureUserID, err
+	return admitted.SecureUserID, idErr
+}
+
+// Admit returns the user's secure user id, and gives them one without a PIN if they have none.
+func (g *Gatekeeper) Admit(user int32) (int64, error) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	id, err := g.SecureUserID(user)
+	if id != 0 || err != nil {
+		return id, err
+	}
+	id = random.ID()
+	return id, idFormat.Save(g.idPath(user), idRecord{SecureUserID: id})
 }
 
 // Verify checks a PIN.
@@ -76,7 +111,12 @@ func (g *Gatekeeper) Set(user int32, current, pin []byte) (Verdict, error) {
 	defer g.mu.Unlock()
 	verdict, err := g.attempt(user, current)
 	if verdict.Outcome == halwire.PINNotSet {
-		verdict = Verdict{Outcome: halwire.PINAccepted, SecureUserID: random.ID()}
+		// The first PIN keeps the id from Admit, and with it the prints enrolled under that id.
+		admitted, err := g.SecureUserID(user)
+		if err != nil {
+			return Verdict{}, err
+		}
+		verdict = Verdict{Outcome: halwire.PINAccepted, SecureUserID: cmp.Or(admitted, random.ID())}
 	}
 	if verdict.Outcome != halwire.PINAccepted {
 		return verdict, err
@@ -84,6 +124,7 @@ func (g *Gatekeeper) Set(user int32, current, pin []byte) (Verdict, error) {
 	if err := format.Save(g.path(user), record{SecureUserID: verdict.SecureUserID, Hash: newHash(pin)}); err != nil {
 		return Verdict{}, err
 	}
+	_ = idFormat.Remove(g.idPath(user)) // the PIN's record comes first, so a leftover does no harm
 	return verdict, nil
 }
 
@@ -143,4 +184,8 @@ func (g *Gatekeeper) load(user int32) (record, error) {
 
 func (g *Gatekeeper) path(user int32) string {
 	return filepath.Join(g.dir, fmt.Sprintf("%d.pin", uint32(user)))
+}
+
+func (g *Gatekeeper) idPath(user int32) string {
+	return filepath.Join(g.dir, fmt.Sprintf("%d.id", uint32(user)))
 }

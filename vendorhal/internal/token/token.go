@@ -23,6 +23,8 @@ type Type uint32
 const (
 	Password    Type = 1
 	Fingerprint Type = 2
+	// Enrollment is ours, not Android's. It allows an enrolment, and proves nothing about the user.
+	Enrollment Type = 1 << 16
 )
 
 // ErrInvalid marks a token that was not signed with this key.

@@ -25,6 +25,7 @@ Prints and PINs are kept in $FP_DATA_DIR. If the sensor cannot be opened, the ex
 	flags := cmd.Flags()
 	flags.String("hal", "virtual", "the HAL: virtual, libfprint, another `name` for the command vendorhal-NAME, or a path")
 	flags.Bool("virtual-sensor", false, "have the HAL simulate a sensor, which \"fpctl touch\" feeds")
+	flags.Bool("trusted-enroll", false, "let fprintd-bridge enroll fingers without a PIN")
 	flags.String("config", "", "fpservice's configuration `file` (default $FP_CONFIG)")
 	addSpan(cmd, "hal-timeout", 0, "replace a HAL that is silent for this long (default 3s)")
 	watchdog := addSpan(cmd, "watchdog", 5*time.Second, "replace a daemon that is frozen for this long; 0 never does")
@@ -32,7 +33,7 @@ Prints and PINs are kept in $FP_DATA_DIR. If the sensor cannot be opened, the ex
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		config := fpstack.Config{
 			Flags:        given(cmd, "log-level", "log-format"),
-			DaemonFlags:  given(cmd, "hal", "virtual-sensor", "hal-timeout"),
+			DaemonFlags:  given(cmd, "hal", "virtual-sensor", "hal-timeout", "trusted-enroll"),
 			ServiceFlags: given(cmd, "config"),
 			Watchdog:     *watchdog, Output: cmd.ErrOrStderr(),
 		}

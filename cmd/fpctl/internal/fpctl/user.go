@@ -2,6 +2,7 @@ package fpctl
 
 import (
 	"context"
+	"errors"
 	"strconv"
 
 	"github.com/spf13/cobra"
@@ -42,8 +43,18 @@ With --pin-stdin, the input is the current PIN if there is one, and then the new
 func resetLockoutCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "reset-lockout", Short: "Enter the PIN to forget the failed attempts"}
 	pins := newPINSource(cmd)
+	noPIN := cmd.Flags().Bool("no-pin", false, "for a user who has no PIN; it needs the permission USE_BIOMETRIC_INTERNAL")
 	cmd.RunE = withSession(func(ctx context.Context, s *session, _ []string) error {
+		if *noPIN {
+			if err := s.fingers.ClearLockout(ctx); err != nil {
+				return err
+			}
+			return s.result("The lockout is reset.")
+		}
 		pin, err := s.askPIN(ctx, pins)
+		if errors.Is(err, codes.NoPIN) {
+			s.say("An administrator can end the lockout of a user without a PIN: fpctl reset-lockout --no-pin --user %d", s.uid)
+		}
 		if err != nil {
 			return err
 		}

@@ -24,4 +24,6 @@ parcelable HalStatus {
     String[] damagedFiles;
     /** The reason behind the latest RequestStatus other than OK, while that HAL runs. */
     String lastRefusal;
+    /** Whether the daemon publishes IEnrollmentAuthority. */
+    boolean trustedEnroll;
 }

@@ -87,4 +87,13 @@ interface IFingerprintService {
     void addLockoutResetCallback(ILockoutResetCallback callback);
 
     void removeLockoutResetCallback(ILockoutResetCallback callback);
+
+    /**
+     * Enrols a finger without a PIN, on the word of a caller that has checked the user in another
+     * way. It fails unless fingerprintd runs with --trusted-enroll.
+     */
+    long enrollTrusted(int userId, IFingerprintServiceReceiver receiver);
+
+    /** Forgets the failed attempts of a user who has no PIN to give to resetLockout. */
+    void clearLockout(int userId);
 }

@@ -23,4 +23,6 @@ parcelable StackStatus {
     int currentUser;
     /** A line for each file that the HAL cannot read, for the user it last worked for. */
     String[] damagedFiles;
+    /** Whether fingerprintd allows enrollTrusted. */
+    boolean trustedEnroll;
 }
