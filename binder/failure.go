@@ -124,7 +124,7 @@ func readFailure(p *Parcel) error {
 		f.canceled = p.ReadBool()
 	}
 	if p.NextKind() == KindString {
-		name, value := p.ReadString(), p.readContent(KindBytes)
+		name, value := p.ReadString(), p.BorrowBytes()
 		if p.Err() == nil && len(name)+len(value) <= detail.MaxSize {
 			f.detailType, f.detail = name, bytes.Clone(value)
 		}

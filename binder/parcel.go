@@ -31,6 +31,7 @@ type Parcel struct {
 	objects []Object       // each pinned
 	files   []int          // descriptors, or fileTaken
 	given   []*os.File     // what ReadFile returned
+	lent    []Object       // what ReadObject returned, with lendsObjects
 
 	offset   int
 	depth    int
@@ -40,6 +41,8 @@ type Parcel struct {
 	descriptor, method string
 	wipe, noFiles      bool
 	released           bool
+	lendsObjects       bool // see WithAutoRelease
+	lendsBytes         bool // see WithBorrowedBytes
 
 	inline [192]byte
 }
@@ -88,6 +91,7 @@ func (p *Parcel) Release() {
 	p.data, p.store, p.objects, p.files, p.given = nil, nil, nil, nil, nil
 	p.descriptor, p.method, p.err = "", "", nil
 	p.wipe, p.noFiles, p.released = false, false, true
+	p.lent, p.lendsObjects, p.lendsBytes = nil, false, false
 	p.rewind()
 	parcels.Put(p)
 }

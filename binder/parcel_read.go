@@ -3,6 +3,7 @@ package binder
 import (
 	"bytes"
 	"math"
+	"slices"
 	"unicode/utf8"
 
 	"github.com/gobinder/gobinder/binder/internal/pack"
@@ -164,12 +165,22 @@ func (p *Parcel) ReadString() string {
 }
 
 // ReadBytes reads bytes into a new slice, which is nil only on failure.
+// [WithBorrowedBytes] makes it borrow them instead.
 func (p *Parcel) ReadBytes() []byte {
+	if p.lendsBytes {
+		return p.BorrowBytes()
+	}
+	return bytes.Clone(p.BorrowBytes())
+}
+
+// BorrowBytes reads bytes without copying them. The slice is nil only on
+// failure, and is valid until the parcel's next write or its Release.
+func (p *Parcel) BorrowBytes() []byte {
 	content := p.readContent(KindBytes)
 	if p.err != nil {
 		return nil
 	}
-	return bytes.Clone(content)
+	return slices.Clip(content) // so that an append cannot reach the next value
 }
 
 // ReadArrayLen reads the number of values in an array. It is never more than

@@ -42,8 +42,12 @@ func (p *Parcel) ReadObject() Object {
 	if !ok {
 		return nil
 	}
-	p.objects[index].Retain()
-	return p.objects[index]
+	obj := p.objects[index]
+	obj.Retain()
+	if p.lendsObjects {
+		p.lent = append(p.lent, obj)
+	}
+	return obj
 }
 
 // ForbidFiles makes every later WriteFile fail with [ErrFilesNotAllowed], for a

@@ -135,10 +135,14 @@ func TestOnewayToALocalObjectIsQueued(t *testing.T) {
 	<-b.rung
 }
 
-func TestScalarCallAllocatesNothingInGeneratedCode(t *testing.T) {
+func skipUnderRace(t *testing.T) {
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		t.Skip("pools drop items at random under the race detector")
 	}
+}
+
+func TestScalarCallAllocatesNothingInGeneratedCode(t *testing.T) {
+	skipUnderRace(t)
 	ctx := context.Background()
 	bare := binder.NewLocal("bare", func(context.Context, binder.Code, *binder.Parcel, *binder.Parcel) error { return nil })
 	byRuntime := testing.AllocsPerRun(200, func() {

@@ -49,10 +49,9 @@ func ReadFixed(p *binder.Parcel, n int) iter.Seq[int] {
 
 // ReadFixedBytes reads exactly as many bytes as array holds.
 func ReadFixedBytes(p *binder.Parcel, array []byte) {
-	sent := p.ReadBytes()
+	sent := p.BorrowBytes()
 	expectLength(p, len(sent), len(array))
 	copy(array, sent)
-	clear(sent) // it may be a secret, and nobody else can wipe this copy
 }
 
 // MakeOut reads the length that a caller asks for, and returns an out array of it. One of 1,000,000 bytes or more

@@ -71,6 +71,13 @@ func (shop) Store(_ context.Context, file *os.File, extras aidl.Bundle, link new
 	return err
 }
 
+func (shop) Wrap(_ context.Context, gift, paper []byte) ([]byte, error) {
+	if len(paper) == 0 {
+		return gift, nil
+	}
+	return append(append(gift, "wrapped in"...), paper...), nil
+}
+
 func (shop) Both(context.Context) error   { return nil }
 func (shop) Either(context.Context) error { return nil }
 

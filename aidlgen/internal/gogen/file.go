@@ -20,7 +20,7 @@ var fixedImports = map[string]string{
 }
 
 // localNames are the variables of generated functions. No import may take these names.
-const localNames = "ctx data reply err result code impl opts object fields tag ok key elem i j k p s u v x"
+const localNames = "ctx data dst reply err result code impl opts object fields tag ok key elem i j k p s u v x"
 
 // A file is the Go file for one top-level declaration.
 type file struct {

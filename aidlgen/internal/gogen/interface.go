@@ -14,6 +14,8 @@ type method struct {
 	*schema.Method
 	goName string
 	args   []string
+	// appends marks a proxy's second form of a method, which appends its result to a slice that it is given.
+	appends bool
 }
 
 func (m method) returnsValue() bool { return m.Result.Kind != schema.Void }
@@ -31,6 +33,11 @@ func (m method) returnedArgs() []int {
 
 func (m method) hasReply() bool { return m.returnsValue() || len(m.returnedArgs()) > 0 }
 
+// destination names the slice that m appends to.
+func (m method) destination() string {
+	return scope(setOf(strings.Join(m.args, " "))).take("dst", "dstLocal")
+}
+
 func argNames(m *schema.Method) []string {
 	taken := scope{"ctx": true}
 	names := make([]string, len(m.Args))
@@ -44,7 +51,7 @@ func argNames(m *schema.Method) []string {
 func (f *file) iface(d *schema.Decl) {
 	var methods []method
 	for i, goName := range memberNames(d.Methods, func(m *schema.Method) string { return m.Name }, proxyMethods+vettedMethods) {
-		methods = append(methods, method{d.Methods[i], goName, argNames(d.Methods[i])})
+		methods = append(methods, method{Method: d.Methods[i], goName: goName, args: argNames(d.Methods[i])})
 	}
 
 	name := f.name(typeOf(d))
@@ -84,6 +91,9 @@ func (f *file) code(d *schema.Decl, m *schema.Method) string { return f.pkg.code
 
 func (f *file) signature(m method) string {
 	params := []string{"ctx " + f.use("context.Context")}
+	if m.appends {
+		params = append(params, m.destination()+" []byte")
+	}
 	for i, a := range m.Args {
 		star := "*"
 		if a.Direction == schema.In {

@@ -2,6 +2,7 @@ package gogen
 
 import (
 	"fmt"
+	"maps"
 	"strings"
 
 	"github.com/gobinder/gobinder/internal/schema"
@@ -21,6 +22,7 @@ func (f *file) proxy(d *schema.Decl, methods []method) {
 		f.line("// %s calls the object's %s.", m.goName, m.Name)
 		f.proxyMethod(d, m)
 	}
+	f.appendMethods(d, methods)
 	if d.Version != 0 {
 		f.line("// GetInterfaceVersion returns the version that the object was built with.")
 		f.line("func (x %s) GetInterfaceVersion(ctx context.Context) (int32, error) {\nreturn %s.Version(ctx, x.object)\n}\n", name, f.info(d))
@@ -30,6 +32,25 @@ func (f *file) proxy(d *schema.Decl, methods []method) {
 		f.line("func (x %s) GetInterfaceHash(ctx context.Context) (string, error) {\nreturn %s.Hash(ctx, x.object)\n}\n", name, f.info(d))
 	}
 	f.describe(d, name)
+}
+
+// appendMethods gives each method that returns a byte[] a second form, with which a caller can reuse a buffer.
+func (f *file) appendMethods(d *schema.Decl, methods []method) {
+	proxy := f.name(symbol{decl: d, role: roleProxy})
+	taken := maps.Clone(f.pkg.declared)
+	for _, m := range methods {
+		taken[proxy+"."+m.goName] = true
+	}
+	for _, m := range methods {
+		if !m.Result.IsBytes() || m.Result.Kind != schema.Array || m.Result.Nullable {
+			continue
+		}
+		plain := m.goName
+		m.appends = true
+		m.goName = strings.TrimPrefix(taken.take(proxy+".Append"+plain), proxy+".")
+		f.line("// %s is like %s, but appends the result to %s, so that a buffer can serve many calls.", m.goName, plain, m.destination())
+		f.proxyMethod(d, m)
+	}
 }
 
 func (f *file) proxyMethod(d *schema.Decl, m method) {
@@ -53,7 +74,9 @@ func (f *file) proxyMethod(d *schema.Decl, m method) {
 	}
 	f.line("%s, %s := %s(%s)", v.reply, v.err, f.use("aidl.Call"), args)
 	f.when(v.err+" != nil", f.failure(m, v.err))
-	if m.returnsValue() {
+	if m.appends {
+		f.line("%s := append(%s, %s.BorrowBytes()...)", v.result, m.destination(), v.reply)
+	} else if m.returnsValue() {
 		f.readNew(v.reply, v.result, m.Result)
 	}
 	if len(returned) == 0 {

@@ -134,6 +134,18 @@ func (x IEchoProxy) EchoRecords(ctx context.Context, records []Record) ([]Record
 	return aidl.Result(reply, result)
 }
 
+// AppendEcho is like Echo, but appends the result to dst, so that a buffer can serve many calls.
+func (x IEchoProxy) AppendEcho(ctx context.Context, dst []byte, data []byte) ([]byte, error) {
+	dataLocal := binder.NewRequest(IEchoDescriptor, "echo")
+	dataLocal.WriteBytes(data)
+	reply, err := aidl.Call(ctx, x.object, codeOfIEchoEcho, dataLocal, 0)
+	if err != nil {
+		return nil, err
+	}
+	result := append(dst, reply.BorrowBytes()...)
+	return aidl.Result(reply, result)
+}
+
 // DescribeAIDL implements [aidl.Described].
 func (IEchoProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("bench.IEcho",

@@ -25,6 +25,7 @@ type IShop interface {
 	Ring(ctx context.Context, who binder.Object) error
 	Both(ctx context.Context) error
 	Either(ctx context.Context) error
+	Wrap(ctx context.Context, gift []byte, paper []byte) ([]byte, error)
 }
 
 // IShopDescriptor names IShop on the wire.
@@ -41,6 +42,7 @@ const (
 	codeOfIShopRing                binder.Code = 7
 	codeOfIShopBoth                binder.Code = 8
 	codeOfIShopEither              binder.Code = 9
+	codeOfIShopWrap                binder.Code = 10
 	codeOfIShopGetInterfaceVersion binder.Code = 16777215
 	codeOfIShopGetInterfaceHash    binder.Code = 16777214
 )
@@ -174,6 +176,32 @@ func (x IShopProxy) Either(ctx context.Context) error {
 	return aidl.Send(ctx, x.object, codeOfIShopEither, data, 0)
 }
 
+// Wrap calls the object's wrap.
+func (x IShopProxy) Wrap(ctx context.Context, gift []byte, paper []byte) ([]byte, error) {
+	data := binder.NewRequest(IShopDescriptor, "wrap")
+	data.WriteBytes(gift)
+	data.WriteBytes(paper)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopWrap, data, 0)
+	if err != nil {
+		return nil, err
+	}
+	result := reply.ReadBytes()
+	return aidl.Result(reply, result)
+}
+
+// AppendWrap is like Wrap, but appends the result to dst, so that a buffer can serve many calls.
+func (x IShopProxy) AppendWrap(ctx context.Context, dst []byte, gift []byte, paper []byte) ([]byte, error) {
+	data := binder.NewRequest(IShopDescriptor, "wrap")
+	data.WriteBytes(gift)
+	data.WriteBytes(paper)
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopWrap, data, 0)
+	if err != nil {
+		return nil, err
+	}
+	result := append(dst, reply.BorrowBytes()...)
+	return aidl.Result(reply, result)
+}
+
 // GetInterfaceVersion returns the version that the object was built with.
 func (x IShopProxy) GetInterfaceVersion(ctx context.Context) (int32, error) {
 	return infoOfIShop.Version(ctx, x.object)
@@ -213,7 +241,11 @@ func (IShopProxy) DescribeAIDL() aidl.Declaration {
 		{"name":"ring","code":7,"oneway":true,"args":[
 			{"name":"who","direction":"in","type":{"kind":"IBinder"}}],"result":{"kind":"void"}},
 		{"name":"both","code":8,"result":{"kind":"void"},"permission":{"names":["A","B"]}},
-		{"name":"either","code":9,"result":{"kind":"void"},"permission":{"names":["A","B"],"anyOf":true}}]},{"kind":"parcelable","name":"android.os.Bundle","bodyless":true},{"kind":"parcelable","name":"android.net.Uri","bodyless":true}`,
+		{"name":"either","code":9,"result":{"kind":"void"},"permission":{"names":["A","B"],"anyOf":true}},
+		{"name":"wrap","code":10,"args":[
+			{"name":"gift","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},
+			{"name":"paper","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"array","elem":{"kind":"byte"}}}]},{"kind":"parcelable","name":"android.os.Bundle","bodyless":true},{"kind":"parcelable","name":"android.net
+		.Uri","bodyless":true}`,
 		(*IShopOrder)(nil),
 		(*IShopPayment)(nil),
 		IShopSize(0))
@@ -237,6 +269,7 @@ var infoOfIShop = aidl.Interface{
 		codeOfIShopRing:                "ring",
 		codeOfIShopBoth:                "both",
 		codeOfIShopEither:              "either",
+		codeOfIShopWrap:                "wrap",
 		codeOfIShopGetInterfaceVersion: "getInterfaceVersion",
 		codeOfIShopGetInterfaceHash:    "getInterfaceHash",
 	},
@@ -267,6 +300,8 @@ func (s stubOfIShop) handle(ctx context.Context, code binder.Code, data, reply *
 		return s.onBoth(ctx, data, reply)
 	case codeOfIShopEither:
 		return s.onEither(ctx, data, reply)
+	case codeOfIShopWrap:
+		return s.onWrap(ctx, data, reply)
 	case codeOfIShopGetInterfaceVersion:
 		reply.WriteInt32(2)
 		return nil
@@ -410,6 +445,20 @@ func (s stubOfIShop) onEither(ctx context.Context, data, reply *binder.Parcel) e
 	return s.impl.Either(ctx)
 }
 
+func (s stubOfIShop) onWrap(ctx context.Context, data, reply *binder.Parcel) error {
+	gift := data.ReadBytes()
+	paper := data.ReadBytes()
+	if err := data.EndArguments(); err != nil {
+		return err
+	}
+	result, err := s.impl.Wrap(ctx, gift, paper)
+	if err != nil {
+		return err
+	}
+	reply.WriteBytes(result)
+	return reply.Err()
+}
+
 // UnimplementedIShop answers every method with [binder.ErrUnknownTransaction].
 // A server that embeds it still compiles when IShop gains a method.
 type UnimplementedIShop struct{}
@@ -448,6 +497,10 @@ func (UnimplementedIShop) Both(ctx context.Context) error {
 
 func (UnimplementedIShop) Either(ctx context.Context) error {
 	return binder.ErrUnknownTransaction
+}
+
+func (UnimplementedIShop) Wrap(ctx context.Context, gift []byte, paper []byte) ([]byte, error) {
+	return nil, binder.ErrUnknownTransaction
 }
 
 // IShopSize is the AIDL enum shop.IShop.Size.

@@ -16,6 +16,7 @@ interface IShop {
     oneway void ring(IBinder who);
     @EnforcePermission(allOf={"A", "B"}) void both();
     @EnforcePermission(anyOf={"A", "B"}) void either();
+    byte[] wrap(in byte[] gift, in byte[] paper);
 
     @SensitiveData interface ITill { String open(String pin); }
 }
