@@ -2,10 +2,12 @@ package proctree
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strconv"
+
+	"golang.org/x/sys/unix"
 )
 
 // An Entry is one live process, as /proc shows it.
@@ -37,6 +39,9 @@ func Frozen(pid int) bool {
 
 // Descendants lists the live processes below pid, each after its parent.
 func Descendants(pid int) []Entry {
+	if pid == os.Getpid() && childless() {
+		return nil // without reading all of /proc
+	}
 	children := map[int][]Entry{}
 	names, _ := os.ReadDir("/proc")
 	for _, name := range names {
@@ -55,8 +60,19 @@ func Descendants(pid int) []Entry {
 	return found
 }
 
-func threads(pid int) []string {
-	paths, _ := filepath.Glob(fmt.Sprintf("/proc/%d/task/*/stat", pid))
+// childless reports whether this process has no child. It reaps none.
+func childless() bool {
+	err := unix.Waitid(unix.P_ALL, 0, new(unix.Siginfo), unix.WEXITED|unix.WNOHANG|unix.WNOWAIT|unix.WALL, nil)
+	return errors.Is(err, unix.ECHILD)
+}
+
+// threads returns the stat file of each thread.
+func threads(pid int) (paths []string) {
+	dir := fmt.Sprintf("/proc/%d/task/", pid)
+	entries, _ := os.ReadDir(dir)
+	for _, entry := range entries {
+		paths = append(paths, dir+entry.Name()+"/stat")
+	}
 	return paths
 }
 
