@@ -4,6 +4,8 @@ import (
 	"context"
 	"fmt"
 	"net/rpc"
+	"os"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
@@ -13,7 +15,8 @@ import (
 	"github.com/gobinder/gobinder/internal/proctree"
 )
 
-// A Child is a process that a test started. After a Restart it stands for the new process.
+// A Child is a process that a test started. After a Restart it stands for the new
+// process. Different children may be steered at once, but one only by one goroutine.
 type Child struct {
 	childSettings
 	t       TB
@@ -31,13 +34,59 @@ type Child struct {
 	restore      func() // ends the last shortage of descriptors
 }
 
+// launch starts the child's process, for the first time or again.
+func (c *Child) launch() {
+	c.t.Helper()
+	spec := proctree.Spec{
+		Path: c.path, Args: slices.Concat(c.argv, c.args),
+		// Without this, a race-enabled child sleeps for a second as it exits.
+		Env:        slices.Concat(c.context.Env(), []string{"GORACE=atexit_sleep_ms=0 " + os.Getenv("GORACE")}, c.env),
+		Credential: c.credential, Output: c.output,
+	}
+	if c.stdin != "" {
+		spec.Stdin = strings.NewReader(c.stdin)
+	}
+	if !c.mayLeak {
+		spec.Linger = leakTimeout
+	}
+	if c.path == proctree.Self {
+		ours, theirs, err := proctree.Socketpair()
+		if err != nil {
+			c.t.Fatalf("bindertest: %v", err)
+		}
+		defer theirs.Close()
+		spec.ExtraFiles, c.control = []*os.File{theirs}, rpc.NewClient(ours)
+	}
+	tree, err := proctree.Start(spec)
+	if err != nil {
+		c.t.Fatalf("bindertest: start %s: %v", c.name, err)
+	}
+	c.tree, c.observed = tree, false
+	if !c.noWait {
+		c.awaitReady()
+	}
+}
+
+func (c *Child) awaitReady() {
+	c.t.Helper()
+	select {
+	case <-c.tree.Ready():
+	case <-c.tree.Exited():
+		if !c.tree.WasReady() {
+			c.t.Fatalf("bindertest: %s exited with status %d before it was ready", c.name, c.Wait())
+		}
+	case <-time.After(waitTimeout):
+		c.t.Fatalf("bindertest: %s was not ready within %v; use NoWait if it does not notify", c.name, waitTimeout)
+	}
+}
+
 // PID returns the child's process id.
 func (c *Child) PID() int { return c.tree.PID() }
 
 // Object looks up the object that the child's [Service] returned.
 func (c *Child) Object() binder.Object {
 	c.t.Helper()
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
 	defer cancel()
 	object, err := c.context.registry.Wait(ctx, c.name)
 	if err != nil {
@@ -56,7 +105,7 @@ func (c *Child) Kill() {
 func (c *Child) Pause() {
 	c.t.Helper()
 	c.tree.Signal(syscall.SIGSTOP)
-	awaitFrozen(c.t, c.PID())
+	awaitStopped(c.t, c.PID())
 }
 
 // Resume undoes Pause.
@@ -74,8 +123,8 @@ func (c *Child) Cut() {
 // Stop sends SIGTERM, and waits until the process has exited.
 func (c *Child) Stop() {
 	c.t.Helper()
-	if !c.tree.Stop(patience) {
-		c.t.Errorf("bindertest: %s did not stop within %v of SIGTERM", c.name, patience)
+	if !c.tree.Stop(waitTimeout) {
+		c.t.Errorf("bindertest: %s did not stop within %v of SIGTERM", c.name, waitTimeout)
 	}
 }
 
@@ -83,7 +132,7 @@ func (c *Child) Stop() {
 func (c *Child) Restart() {
 	c.t.Helper()
 	c.Kill()
-	c.retire()
+	c.reap()
 	c.launch()
 }
 
@@ -93,8 +142,8 @@ func (c *Child) Wait() int {
 	c.t.Helper()
 	select {
 	case <-c.tree.Done():
-	case <-time.After(patience):
-		c.t.Fatalf("bindertest: %s did not exit within %v", c.name, patience)
+	case <-time.After(waitTimeout):
+		c.t.Fatalf("bindertest: %s did not exit within %v", c.name, waitTimeout)
 	}
 	c.observed = true
 	status := c.tree.Status()
@@ -116,8 +165,8 @@ func command(control *rpc.Client, method string, argument, result any) error {
 	select {
 	case call := <-control.Go("child."+method, argument, result, nil).Done:
 		return call.Error
-	case <-time.After(patience):
-		return fmt.Errorf("no answer within %v", patience)
+	case <-time.After(waitTimeout):
+		return fmt.Errorf("no answer within %v", waitTimeout)
 	}
 }
 
@@ -148,14 +197,14 @@ func (c *Child) finish() {
 		}
 		c.Stop()
 	}
-	c.retire()
+	c.reap()
 	if strings.Contains(c.Output(), "WARNING: DATA RACE") {
 		c.t.Errorf("bindertest: %s had a data race", c.name)
 	}
 }
 
-// retire accounts for a process that has exited.
-func (c *Child) retire() {
+// reap accounts for a process that has exited.
+func (c *Child) reap() {
 	c.t.Helper()
 	if c.tree != nil {
 		if strays := c.tree.Strays(); len(strays) > 0 && !c.mayLeak {

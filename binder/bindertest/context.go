@@ -12,8 +12,8 @@ import (
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
-// patience bounds each wait, so that a test that would hang says what it waited for.
-const patience = 30 * time.Second
+// waitTimeout bounds each wait, so that a test that would hang says what it waited for.
+const waitTimeout = 30 * time.Second
 
 // TB is the part of [testing.TB] that this package uses.
 type TB interface {

@@ -28,6 +28,7 @@ type control struct {
 	traps []*trap
 }
 
+// A trap is the child's side of an [Injection].
 type trap struct {
 	Fault
 	seen     int
@@ -122,7 +123,7 @@ func (c *control) Audit(gone []int, held *int) error {
 	for _, pid := range gone {
 		c.process.Disconnect(pid)
 	}
-	eventually(leakPatience, func() bool {
+	eventually(leakTimeout, func() bool {
 		if *held = c.process.Stats().DeadProxies; *held > 0 {
 			runtime.GC()
 		}

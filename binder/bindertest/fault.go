@@ -81,6 +81,7 @@ func (c *Child) Inject(fault Fault) *Injection {
 	return i
 }
 
+// strike waits for the call to be caught, and does what the fault says. It ends with the child at the latest.
 func (i *Injection) strike(control *rpc.Client, id int) {
 	var caller int
 	if control.Call("child.Await", id, &caller) != nil {
@@ -107,8 +108,8 @@ func (i *Injection) Wait() {
 	i.child.t.Helper()
 	select {
 	case <-i.reached:
-	case <-time.After(patience):
-		i.child.t.Fatalf("bindertest: no call to %s reached fault %+v within %v", i.child.name, i.fault, patience)
+	case <-time.After(waitTimeout):
+		i.child.t.Fatalf("bindertest: no call to %s reached fault %+v within %v", i.child.name, i.fault, waitTimeout)
 	}
 }
 

@@ -13,8 +13,8 @@ import (
 	"github.com/gobinder/gobinder/internal/proctree"
 )
 
-// leakPatience is how long something that is on its way out gets before it counts as leaked.
-var leakPatience = 5 * time.Second
+// leakTimeout is how long something that is on its way out gets before it counts as leaked.
+var leakTimeout = 5 * time.Second
 
 // An inventory is what a process had at some moment.
 type inventory struct {
@@ -51,7 +51,7 @@ func openDescriptors() map[int]string {
 
 // awaitNoLeak reports whatever this process has gained since the inventory, and keeps.
 func (i inventory) awaitNoLeak() (err error) {
-	eventually(leakPatience, func() bool {
+	eventually(leakTimeout, func() bool {
 		err = i.leaks()
 		return err == nil
 	})

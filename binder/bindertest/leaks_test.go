@@ -35,7 +35,7 @@ func (r *recorder) Fatalf(format string, args ...any) {
 func expectVerdict(t *testing.T, want string, test func(*bindertest.Context)) {
 	t.Helper()
 	if want != "" {
-		defer bindertest.ShortenLeakPatience()()
+		defer bindertest.ShortenLeakTimeout()()
 	}
 	var r recorder
 	done := make(chan struct{})

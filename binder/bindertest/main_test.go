@@ -70,7 +70,7 @@ var hoard []binder.Object
 // serveSloppily takes an object with each call, and misbehaves as its argument says.
 func serveSloppily(_ context.Context, host *bindertest.Host) (binder.Interface, error) {
 	if !strings.HasPrefix(host.Args[0], "tidy") {
-		bindertest.ShortenLeakPatience()
+		bindertest.ShortenLeakTimeout()
 	}
 	return binder.NewLocal("test.ISloppy", func(_ context.Context, _ binder.Code, data, _ *binder.Parcel) (err error) {
 		switch object := data.ReadObject(); host.Args[0] {

@@ -47,7 +47,7 @@ func (c *Child) Output() string {
 // WaitOutput waits until [Child.Output] contains text.
 func (c *Child) WaitOutput(text string) {
 	c.t.Helper()
-	timeout := time.After(patience)
+	timeout := time.After(waitTimeout)
 	for ended := false; ; {
 		output, grew := c.output.read()
 		if strings.Contains(output, text) {
@@ -61,7 +61,7 @@ func (c *Child) WaitOutput(text string) {
 		case <-c.tree.Done():
 			ended = true
 		case <-timeout:
-			c.t.Fatalf("bindertest: %s did not print %q within %v", c.name, text, patience)
+			c.t.Fatalf("bindertest: %s did not print %q within %v", c.name, text, waitTimeout)
 		}
 	}
 }

@@ -35,8 +35,8 @@ func (p *Proc) PID() int { return p.pid }
 func (p *Proc) Kill() {
 	p.t.Helper()
 	_ = p.process.Kill() // fails only if it has gone already
-	if !eventually(patience, func() bool { _, alive := proctree.Lookup(p.pid); return !alive }) {
-		p.t.Fatalf("bindertest: process %d outlasted SIGKILL by %v", p.pid, patience)
+	if !eventually(waitTimeout, func() bool { _, alive := proctree.Lookup(p.pid); return !alive }) {
+		p.t.Fatalf("bindertest: process %d outlasted SIGKILL by %v", p.pid, waitTimeout)
 	}
 }
 
@@ -44,16 +44,16 @@ func (p *Proc) Kill() {
 func (p *Proc) Pause() {
 	p.t.Helper()
 	_ = p.process.Signal(syscall.SIGSTOP)
-	awaitFrozen(p.t, p.pid)
+	awaitStopped(p.t, p.pid)
 }
 
 // Resume undoes Pause.
 func (p *Proc) Resume() { _ = p.process.Signal(syscall.SIGCONT) }
 
-func awaitFrozen(t TB, pid int) {
+func awaitStopped(t TB, pid int) {
 	t.Helper()
-	if !eventually(patience, func() bool { return proctree.Frozen(pid) }) {
-		t.Fatalf("bindertest: process %d did not stop within %v", pid, patience)
+	if !eventually(waitTimeout, func() bool { return proctree.Frozen(pid) }) {
+		t.Fatalf("bindertest: process %d did not stop within %v", pid, waitTimeout)
 	}
 }
 

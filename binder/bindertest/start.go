@@ -1,14 +1,10 @@
 package bindertest
 
 import (
-	"net/rpc"
 	"os"
 	"os/exec"
 	"path/filepath"
-	"slices"
-	"strings"
 	"syscall"
-	"time"
 
 	"github.com/gobinder/gobinder/internal/proctree"
 )
@@ -78,63 +74,19 @@ func (c *Context) Exec(path string, options ...ChildOption) *Child {
 	if err != nil {
 		c.t.Fatalf("bindertest: %v", err)
 	}
-	return c.adopt(settingsOf(filepath.Base(path), options), found, []string{path})
+	return c.addChild(settingsOf(filepath.Base(path), options), found, []string{path})
 }
 
 func (c *Context) startSelf(s childSettings, args []string) *Child {
 	c.t.Helper()
-	return c.adopt(s, proctree.Self, append([]string{os.Args[0]}, args...))
+	return c.addChild(s, proctree.Self, append([]string{os.Args[0]}, args...))
 }
 
-func (c *Context) adopt(s childSettings, path string, command []string) *Child {
+// addChild launches a child that the context will stop and check.
+func (c *Context) addChild(s childSettings, path string, command []string) *Child {
 	c.t.Helper()
 	child := &Child{childSettings: s, t: c.t, context: c, path: path, argv: command, output: newOutput()}
 	c.children = append(c.children, child)
 	child.launch()
 	return child
-}
-
-func (c *Child) launch() {
-	c.t.Helper()
-	spec := proctree.Spec{
-		Path: c.path, Args: slices.Concat(c.argv, c.args),
-		// Without this, a race-enabled child sleeps for a second as it exits.
-		Env:        slices.Concat(c.context.Env(), []string{"GORACE=atexit_sleep_ms=0 " + os.Getenv("GORACE")}, c.env),
-		Credential: c.credential, Output: c.output,
-	}
-	if c.stdin != "" {
-		spec.Stdin = strings.NewReader(c.stdin)
-	}
-	if !c.mayLeak {
-		spec.Linger = leakPatience
-	}
-	if c.path == proctree.Self {
-		ours, theirs, err := proctree.Socketpair()
-		if err != nil {
-			c.t.Fatalf("bindertest: %v", err)
-		}
-		defer theirs.Close()
-		spec.ExtraFiles, c.control = []*os.File{theirs}, rpc.NewClient(ours)
-	}
-	tree, err := proctree.Start(spec)
-	if err != nil {
-		c.t.Fatalf("bindertest: start %s: %v", c.name, err)
-	}
-	c.tree, c.observed = tree, false
-	if !c.noWait {
-		c.awaitReady()
-	}
-}
-
-func (c *Child) awaitReady() {
-	c.t.Helper()
-	select {
-	case <-c.tree.Ready():
-	case <-c.tree.Exited():
-		if !c.tree.WasReady() {
-			c.t.Fatalf("bindertest: %s exited with status %d before it was ready", c.name, c.Wait())
-		}
-	case <-time.After(patience):
-		c.t.Fatalf("bindertest: %s was not ready within %v; use NoWait if it does not notify", c.name, patience)
-	}
 }
