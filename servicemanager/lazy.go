@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/internal/awake"
 )
 
 // releaseTimeout is how long retiring services wait for the manager to let go
@@ -27,12 +28,7 @@ type Lazy struct {
 	done           chan struct{}
 }
 
-// AddLazy registers local objects under their names, and removes all the names
-// once no other process has held any of the objects for the idle time. The
-// program should then exit with status 0, to be started again on demand.
-//
-// A client is any process that holds a proxy, however it came by it.
-func (c *Client) AddLazy(ctx context.Context, services map[string]binder.Interface, idle time.Duration) (*Lazy, error) {
+func newLazy(c *Client, services map[string]binder.Interface, idle time.Duration) (*Lazy, error) {
 	l := &Lazy{
 		client: c, objects: map[string]*binder.Local{}, idle: idle,
 		persistChanged: make(chan struct{}, 1), done: make(chan struct{}),
@@ -48,14 +44,6 @@ func (c *Client) AddLazy(ctx context.Context, services map[string]binder.Interfa
 	if len(services) == 0 || idle <= 0 {
 		return nil, binder.Errorf(binder.ErrIllegalArgument, "AddLazy needs a service and a positive idle time")
 	}
-	names := slices.Sorted(maps.Keys(services))
-	for i, name := range names {
-		if err := c.Add(ctx, name, l.objects[name]); err != nil {
-			l.withdraw(ctx, names[:i])
-			return nil, err
-		}
-	}
-	go l.run(c.open, names)
 	return l, nil
 }
 
@@ -73,15 +61,16 @@ func (l *Lazy) Persist(persist bool) {
 
 // run retires in two steps, because a lookup can cross the first: it removes
 // the names, and then checks that the manager was indeed the only holder.
-func (l *Lazy) run(ctx context.Context, names []string) {
+func (l *Lazy) run(ctx context.Context) {
 	defer close(l.done)
+	names := slices.Sorted(maps.Keys(l.objects))
 	for l.awaitIdle(ctx) {
 		names = l.withdraw(ctx, names)
 		if l.awaitRelease(ctx) {
 			return
 		}
 		for _, name := range names {
-			if err := l.client.Add(ctx, name, l.objects[name]); err != nil && ctx.Err() == nil {
+			if err := l.client.Add(ctx, name, l.objects[name]); err != nil && !errors.Is(err, binder.ErrClosed) && ctx.Err() == nil {
 				l.client.log.Error("a lazy service with clients lost its name", "error", err)
 			}
 		}
@@ -116,15 +105,14 @@ func (l *Lazy) awaitIdle(ctx context.Context) bool {
 
 // awaitRelease reports whether the last holder lets go in time.
 func (l *Lazy) awaitRelease(ctx context.Context) bool {
-	timeout := time.After(releaseTimeout)
+	ctx, cancel := awake.WithTimeout(ctx, releaseTimeout)
+	defer cancel()
 	for ctx.Err() == nil && !l.persist.Load() {
 		holders, changes := l.holders()
 		if holders == 0 {
 			return true
 		}
-		if l.sleep(ctx, changes, timeout) {
-			break
-		}
+		l.sleep(ctx, changes, nil)
 	}
 	return false
 }

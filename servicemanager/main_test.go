@@ -18,6 +18,8 @@ import (
 // guard is how long a test waits for what must happen.
 const guard = 30 * time.Second
 
+const agentsGetTimeout = time.Second
+
 func TestMain(m *testing.M) {
 	bindertest.Main(m, bindertest.Services{"guarded": serveGuarded, "agent": runAgent, "lazy": serveLazily})
 }
@@ -47,6 +49,9 @@ func carryOut(ctx context.Context, registry *servicemanager.Client, verb, name s
 		_, err = registry.List(ctx)
 	case "find":
 		_, err = registry.Check(ctx, name)
+	case "get":
+		servicemanager.WithGetTimeout(agentsGetTimeout)(registry)
+		_, err = registry.Get(ctx, name)
 	case "call":
 		if service, err = registry.Check(ctx, name); err == nil {
 			_, err = service.Transact(ctx, binder.FirstCall, nil, 0)
@@ -104,9 +109,9 @@ func (r rig) raw() wire.IServiceManagerProxy {
 }
 
 // join adds a member to the context. It shares the test's pid.
-func (r rig) join() (*binder.Process, *servicemanager.Client) {
+func (r rig) join(options ...binder.Option) (*binder.Process, *servicemanager.Client) {
 	r.t.Helper()
-	process, err := binder.Join(binder.WithDir(r.Dir()))
+	process, err := binder.Join(append(options, binder.WithDir(r.Dir()))...)
 	r.ok(err)
 	r.t.Cleanup(func() { process.Close() })
 	return process, servicemanager.NewClient(process)

@@ -105,16 +105,13 @@ func TestAddThatCloseCutsShortIsWithdrawn(t *testing.T) {
 
 func TestReplacedServiceDoesNotWinItsNameBack(t *testing.T) {
 	r := newRig(t)
-	replaced := r.agent(sameUser, "add camera: ok")
-	successor := r.add("camera")
-	replaced.Pause()
-	r.Manager().Restart()
-	_, err := r.Wait(r.ctx, "camera")
+	replaced := registration("camera", token()) // it has no registrant, and so is never told
+	stamp, err := r.raw().AddService(r.ctx, replaced)
 	r.ok(err)
-
-	restored := r.Manager().Inject(bindertest.Fault{Method: "restoreService", At: bindertest.BeforeReply})
-	replaced.Resume()
-	restored.Wait()
+	successor := r.add("camera")
+	r.Manager().Restart()
+	r.expectFound("camera", successor)
+	r.ok(r.raw().RestoreService(r.ctx, replaced, stamp))
 	r.expectBound("camera", successor)
 }
 

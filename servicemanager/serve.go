@@ -24,31 +24,14 @@ type Config struct {
 func Serve(p *binder.Process, config Config) error {
 	config.Policy = cmp.Or(config.Policy, &Policy{limits: defaultLimits()})
 	config.Logger = cmp.Or(config.Logger, slog.Default())
-	ctx, stop := lifetimeOf(p)
-	r := newRegistry(ctx, config)
-	root := wire.NewIServiceManagerStub(r)
-	err := r.bind(ctx, wire.Registration{
+	r := newRegistry(config)
+	root := wire.NewIServiceManagerStub(r, binder.WithAutoRelease())
+	err := r.bind(context.Background(), wire.Registration{
 		Name: managerName, Service: root.AsBinder(),
 		Descriptor: wire.IServiceManagerDescriptor, Priority: int32(PriorityDefault),
 	}, 0)
-	if err == nil {
-		err = p.BecomeManager(root, binder.ManagerConfig{Shared: config.Shared, Permissions: config.Policy.permissions})
-	}
 	if err != nil {
-		stop()
+		return err
 	}
-	return err
-}
-
-// lifetimeOf returns a context that ends when p is closed.
-func lifetimeOf(p *binder.Process) (context.Context, context.CancelFunc) {
-	ctx, cancel := context.WithCancel(context.Background())
-	go func() {
-		select {
-		case <-p.Done():
-			cancel()
-		case <-ctx.Done():
-		}
-	}()
-	return ctx, cancel
+	return p.BecomeManager(root, binder.ManagerConfig{Shared: config.Shared, Permissions: config.Policy.permissions})
 }

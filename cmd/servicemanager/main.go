@@ -7,7 +7,6 @@ import (
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/internal/cli"
-	"github.com/gobinder/gobinder/internal/daemon"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
@@ -37,18 +36,16 @@ func (o *options) run(ctx context.Context, log *slog.Logger) (err error) {
 			return err
 		}
 	}
-	joining := []binder.Option{binder.WithLogger(log)}
+	daemon := servicemanager.DaemonConfig{Logger: log}
 	if o.dir != "" {
-		joining = append(joining, binder.WithDir(o.dir))
+		daemon.Options = []binder.Option{binder.WithDir(o.dir)}
 	}
-	process, err := binder.Join(joining...)
-	if err != nil {
-		return err
+	daemon.Start = func(_ context.Context, process *binder.Process, _ *servicemanager.Client) error {
+		if err := servicemanager.Serve(process, config); err != nil {
+			return err
+		}
+		log.Info("serving", "dir", process.Dir(), "shared", o.shared)
+		return nil
 	}
-	defer process.Close()
-	if err := servicemanager.Serve(process, config); err != nil {
-		return err
-	}
-	log.Info("serving", "dir", process.Dir(), "shared", o.shared)
-	return daemon.Serve(ctx, process)
+	return servicemanager.RunDaemon(ctx, daemon)
 }

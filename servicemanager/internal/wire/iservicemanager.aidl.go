@@ -43,6 +43,9 @@ type IServiceManager interface {
 	WatchDemand(ctx context.Context, name string, listener IDemandListenerProxy) error
 	// Undoes watchDemand. Gives ILLEGAL_STATE if there is nothing to undo.
 	UnwatchDemand(ctx context.Context, name string, listener IDemandListenerProxy) error
+	// Says that the caller stands by its binding with this stamp, if that is still there. Only then is the
+	// registrant of the binding that it displaced told; if it ends unconfirmed, that one can be restored.
+	ConfirmService(ctx context.Context, name string, stamp int64) error
 }
 
 // IServiceManagerDescriptor names IServiceManager on the wire.
@@ -62,6 +65,7 @@ const (
 	codeOfIServiceManagerUnwatch        binder.Code = 10
 	codeOfIServiceManagerWatchDemand    binder.Code = 11
 	codeOfIServiceManagerUnwatchDemand  binder.Code = 12
+	codeOfIServiceManagerConfirmService binder.Code = 13
 )
 
 // IServiceManagerProxy refers to an object that implements [IServiceManager], in this process or another.
@@ -196,6 +200,14 @@ func (x IServiceManagerProxy) UnwatchDemand(ctx context.Context, name string, li
 	return aidl.Send(ctx, x.object, codeOfIServiceManagerUnwatchDemand, data, 0)
 }
 
+// ConfirmService calls the object's confirmService.
+func (x IServiceManagerProxy) ConfirmService(ctx context.Context, name string, stamp int64) error {
+	data := binder.NewRequest(IServiceManagerDescriptor, "confirmService")
+	data.WriteString(name)
+	data.WriteInt64(stamp)
+	return aidl.Send(ctx, x.object, codeOfIServiceManagerConfirmService, data, 0)
+}
+
 // DescribeAIDL implements [aidl.Described].
 func (IServiceManagerProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("gobinder.registry.IServiceManager",
@@ -230,7 +242,10 @@ func (IServiceManagerProxy) DescribeAIDL() aidl.Declaration {
 			{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IDemandListener"}}],"result":{"kind":"void"}},
 		{"name":"unwatchDemand","code":12,"args":[
 			{"name":"name","direction":"in","type":{"kind":"String"}},
-			{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IDemandListener"}}],"result":{"kind":"void"}}]}`,
+			{"name":"listener","direction":"in","type":{"kind":"named","name":"gobinder.registry.IDemandListener"}}],"result":{"kind":"void"}},
+		{"name":"confirmService","code":13,"args":[
+			{"name":"name","direction":"in","type":{"kind":"String"}},
+			{"name":"stamp","direction":"in","type":{"kind":"long"}}],"result":{"kind":"void"}}]}`,
 		(*ServiceInfo)(nil),
 		(*Registration)(nil),
 		IServiceListenerProxy{},
@@ -259,6 +274,7 @@ var infoOfIServiceManager = aidl.Interface{
 		codeOfIServiceManagerUnwatch:        "unwatch",
 		codeOfIServiceManagerWatchDemand:    "watchDemand",
 		codeOfIServiceManagerUnwatchDemand:  "unwatchDemand",
+		codeOfIServiceManagerConfirmService: "confirmService",
 	},
 }
 
@@ -293,6 +309,8 @@ func (s stubOfIServiceManager) handle(ctx context.Context, code binder.Code, dat
 		return s.onWatchDemand(ctx, data, reply)
 	case codeOfIServiceManagerUnwatchDemand:
 		return s.onUnwatchDemand(ctx, data, reply)
+	case codeOfIServiceManagerConfirmService:
+		return s.onConfirmService(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction
 }
@@ -425,6 +443,15 @@ func (s stubOfIServiceManager) onUnwatchDemand(ctx context.Context, data, reply 
 	return s.impl.UnwatchDemand(ctx, name, listener)
 }
 
+func (s stubOfIServiceManager) onConfirmService(ctx context.Context, data, reply *binder.Parcel) error {
+	name := data.ReadString()
+	stamp := data.ReadInt64()
+	if err := data.EndArguments(); err != nil {
+		return err
+	}
+	return s.impl.ConfirmService(ctx, name, stamp)
+}
+
 // UnimplementedIServiceManager answers every method with [binder.ErrUnknownTransaction].
 // A server that embeds it still compiles when IServiceManager gains a method.
 type UnimplementedIServiceManager struct{}
@@ -474,5 +501,9 @@ func (UnimplementedIServiceManager) WatchDemand(ctx context.Context, name string
 }
 
 func (UnimplementedIServiceManager) UnwatchDemand(ctx context.Context, name string, listener IDemandListenerProxy) error {
+	return binder.ErrUnknownTransaction
+}
+
+func (UnimplementedIServiceManager) ConfirmService(ctx context.Context, name string, stamp int64) error {
 	return binder.ErrUnknownTransaction
 }

@@ -19,6 +19,8 @@ type Registration struct {
 	Descriptor string
 	// Any of 1 critical, 2 high, 4 normal and 8 default.
 	Priority int32
+	// If this is set, confirmService must follow. A manager that lacks that method ignores it.
+	Registrant IRegistrantProxy
 }
 
 // NewRegistration returns a value whose fields have their defaults.
@@ -30,13 +32,14 @@ func NewRegistration() Registration {
 
 // WriteParcel implements [aidl.Parcelable].
 func (v *Registration) WriteParcel(p *binder.Parcel) {
-	if !aidl.WriteFields(p, 4) {
+	if !aidl.WriteFields(p, 5) {
 		return
 	}
 	p.WriteString(v.Name)
 	p.WriteObject(v.Service)
 	p.WriteString(v.Descriptor)
 	p.WriteInt32(v.Priority)
+	p.WriteObject(v.Registrant)
 	p.Leave()
 }
 
@@ -58,6 +61,11 @@ func (v *Registration) ReadParcel(p *binder.Parcel) {
 	if fields.Next() {
 		v.Priority = p.ReadInt32()
 	}
+	if fields.Next() {
+		if !p.ReadNil() {
+			v.Registrant = NewIRegistrantProxy(p.ReadObject())
+		}
+	}
 	fields.End()
 }
 
@@ -68,5 +76,7 @@ func (*Registration) DescribeAIDL() aidl.Declaration {
 		{"name":"name","type":{"kind":"String"}},
 		{"name":"service","type":{"kind":"IBinder","nullable":true}},
 		{"name":"descriptor","type":{"kind":"String"}},
-		{"name":"priority","type":{"kind":"int"},"default":{"int":8}}]}`)
+		{"name":"priority","type":{"kind":"int"},"default":{"int":8}},
+		{"name":"registrant","type":{"kind":"named","name":"gobinder.registry.IRegistrant","nullable":true}}]}`,
+		IRegistrantProxy{})
 }

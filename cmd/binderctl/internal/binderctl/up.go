@@ -3,6 +3,7 @@ package binderctl
 import (
 	"cmp"
 	"context"
+	"errors"
 	"os"
 	"os/signal"
 	"syscall"
@@ -11,7 +12,7 @@ import (
 
 	"github.com/gobinder/gobinder/cmd/internal/supervisor"
 	"github.com/gobinder/gobinder/internal/cli"
-	"github.com/gobinder/gobinder/internal/daemon"
+	"github.com/gobinder/gobinder/internal/sdnotify"
 )
 
 func upCommand(s *settings) *cobra.Command {
@@ -56,12 +57,6 @@ func supervise(ctx context.Context, config supervisor.Config) error {
 		return err
 	}
 	config.Logger.Info("all daemons are up", "dir", running.Dir())
-	return daemon.Serve(ctx, supervised{running})
+	err = sdnotify.Run(ctx, nil)
+	return errors.Join(err, running.Stop())
 }
-
-// supervised lets daemon.Serve announce the set's readiness and stop it. Each
-// daemon has a stop timeout of its own.
-type supervised struct{ *supervisor.Supervisor }
-
-func (s supervised) Shutdown(context.Context) error { return s.Stop() }
-func (supervised) Done() <-chan struct{}            { return nil }

@@ -10,8 +10,8 @@ import (
 
 	"github.com/gobinder/gobinder/cmd/internal/fpstack"
 	"github.com/gobinder/gobinder/internal/cli"
-	"github.com/gobinder/gobinder/internal/daemon"
 	"github.com/gobinder/gobinder/internal/safetext"
+	"github.com/gobinder/gobinder/internal/sdnotify"
 	"github.com/gobinder/gobinder/internal/storefile"
 )
 
@@ -66,9 +66,7 @@ func up(ctx context.Context, config fpstack.Config, out io.Writer) error {
 	}
 	fmt.Fprintf(out, "The fingerprint stack is ready. Ctrl-C stops it.\n  sockets  %s\n  data     %s\n",
 		safetext.Line(stack.Process.Dir()), safetext.Line(config.DataDir))
-	if err = daemon.Ready(); err == nil {
-		<-ctx.Done()
-	}
+	err = sdnotify.Run(ctx, nil)
 	if stopErr := stack.Stop(); stopErr != nil {
 		config.Logger.Warn("the stack did not stop cleanly", "cause", stopErr)
 	}

@@ -54,4 +54,10 @@ interface IServiceManager {
 
     /** Undoes watchDemand. Gives ILLEGAL_STATE if there is nothing to undo. */
     void unwatchDemand(String name, IDemandListener listener);
+
+    /**
+     * Says that the caller stands by its binding with this stamp, if that is still there. Only then is the
+     * registrant of the binding that it displaced told; if it ends unconfirmed, that one can be restored.
+     */
+    void confirmService(String name, long stamp);
 }

@@ -1,5 +1,7 @@
 package gobinder.registry;
 
+import gobinder.registry.IRegistrant;
+
 /** A request to bind a name. */
 parcelable Registration {
     String name;
@@ -9,4 +11,6 @@ parcelable Registration {
     String descriptor;
     /** Any of 1 critical, 2 high, 4 normal and 8 default. */
     int priority = 8;
+    /** If this is set, confirmService must follow. A manager that lacks that method ignores it. */
+    @nullable IRegistrant registrant;
 }

@@ -40,29 +40,9 @@ func (k EventKind) String() string {
 	return fmt.Sprintf("EventKind(%d)", int(k))
 }
 
-// Watch has changed called for every change to the registry, starting with an
-// Added for each present name. It needs the policy's leave to list.
-//
-// After a manager's restart, or a backlog of over 1,024 changes, the watcher is
-// told only the difference from what it last knew. The context bounds only the subscribing.
-func (c *Client) Watch(ctx context.Context, changed func(Event)) (*Subscription, error) {
-	if changed == nil {
-		return nil, errNilFunction
-	}
-	s := &Subscription{}
-	stub := wire.NewIRegistryWatcherStub(&watcher{s, changed, map[string]ServiceInfo{}})
-	s.what, s.object = "watch", stub.AsBinder()
-	s.establish = func(ctx context.Context, m wire.IServiceManager) error { return m.Watch(ctx, stub) }
-	s.withdraw = func(ctx context.Context, m wire.IServiceManager) error { return m.Unwatch(ctx, stub) }
-	if _, err := c.listen(ctx, failAtOnce, s); err != nil {
-		return nil, fmt.Errorf("watch services: %w", err)
-	}
-	return s, nil
-}
-
 // A watcher needs no lock, because the oneway calls to one object are serial.
 type watcher struct {
-	*Subscription
+	wanted  context.Context
 	changed func(Event)
 	known   map[string]ServiceInfo
 }
@@ -103,7 +83,7 @@ func (w *watcher) report(kind EventKind, service ServiceInfo) {
 	} else {
 		delete(w.known, service.Name)
 	}
-	if !w.closed.Load() {
+	if w.wanted.Err() == nil {
 		w.changed(Event{kind, service})
 	}
 }

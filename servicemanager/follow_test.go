@@ -1,0 +1,142 @@
+package servicemanager_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"testing"
+
+	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/binder/bindertest"
+	"github.com/gobinder/gobinder/servicemanager"
+)
+
+type hook = func(context.Context, binder.Object) error
+
+func (r rig) follow(name string, setUp, tearDown hook) *servicemanager.Follower[binder.Object] {
+	r.t.Helper()
+	f, err := servicemanager.Follow(r.Client, name, binder.Object.AsBinder, setUp, tearDown)
+	r.ok(err)
+	r.t.Cleanup(f.Close)
+	return f
+}
+
+// followLogged reports each set-up and tear-down as "up PID" or "down PID".
+func (r rig) followLogged(name string) (*servicemanager.Follower[binder.Object], inbox[string]) {
+	r.t.Helper()
+	steps, pid := newInbox[string](r.t), 0
+	return r.follow(name, func(ctx context.Context, owner binder.Object) (err error) {
+		if pid, err = binder.PID(ctx, owner); err == nil {
+			steps.put(fmt.Sprint("up ", pid))
+		}
+		return err
+	}, func(context.Context, binder.Object) error {
+		if pid != 0 {
+			steps.put(fmt.Sprint("down ", pid))
+		}
+		return nil
+	}), steps
+}
+
+func (r rig) expectOwner(f *servicemanager.Follower[binder.Object], want *bindertest.Child) {
+	r.t.Helper()
+	r.ok(f.Call(r.ctx, func(ctx context.Context, owner binder.Object) error {
+		pid, err := binder.PID(ctx, owner)
+		if err == nil && pid != want.PID() {
+			r.t.Errorf("the follower led to pid %d, want %d", pid, want.PID())
+		}
+		return err
+	}))
+}
+
+func up(c *bindertest.Child) string   { return fmt.Sprint("up ", c.PID()) }
+func down(c *bindertest.Child) string { return fmt.Sprint("down ", c.PID()) }
+
+func TestFollowerSetsUpEachOwnerOnce(t *testing.T) {
+	r := newRig(t)
+	r.Manager().Kill()
+	f, steps := r.followLogged("guarded")
+	_, err := f.Check(r.ctx)
+	r.fails(err, binder.ErrNoManager)
+	r.Manager().Restart()
+	_, err = f.Check(r.ctx)
+	r.fails(err, servicemanager.ErrNotFound)
+
+	first := r.Start("guarded")
+	owner, err := f.Check(r.ctx)
+	r.ok(err)
+	owner.Release()
+	steps.expect(up(first))
+
+	r.Manager().Kill()
+	r.expectOwner(f, first)
+	r.Manager().Restart()
+	r.descriptorOf("guarded")
+
+	first.Cut()
+	steps.expect(down(first), up(first))
+	killed := down(first)
+	first.Restart()
+	steps.expect(killed, up(first))
+	r.expectOwner(f, first)
+
+	f.Close()
+	steps.expect(down(first))
+	_, err = f.Wait(r.ctx)
+	r.fails(err, binder.ErrClosed)
+}
+
+func TestFollowerLeavesAnOwnerThatIsReplacedEvenInMidSetUp(t *testing.T) {
+	r := newRig(t)
+	stuck, left := r.add("camera"), newInbox[binder.Object](t)
+	entered := newInbox[binder.Object](t)
+	f := r.follow("camera", func(ctx context.Context, owner binder.Object) error {
+		if entered.put(owner); owner == stuck {
+			<-ctx.Done()
+		}
+		return ctx.Err()
+	}, func(_ context.Context, owner binder.Object) error {
+		left.put(owner)
+		return nil
+	})
+	entered.expect(stuck)
+	second := r.add("camera")
+	left.expect(stuck)
+	entered.expect(second)
+	third := r.add("camera")
+	left.expect(second)
+	if owner, err := f.Wait(r.ctx); owner != third {
+		t.Errorf("got %v, %v", owner, err)
+	}
+}
+
+func TestFailingSetUpIsReportedAndRetried(t *testing.T) {
+	r := newRig(t)
+	r.add("camera")
+	refusal, mended, succeeded := errors.New("no room"), make(chan struct{}), make(chan struct{})
+	f := r.follow("camera", func(context.Context, binder.Object) error {
+		select {
+		case <-mended:
+			close(succeeded)
+			return nil
+		default:
+			return refusal
+		}
+	}, nil)
+	_, err := f.Wait(r.ctx)
+	r.fails(err, refusal)
+	close(mended)
+	<-succeeded
+	for errors.Is(err, refusal) { // until the set-up has returned
+		_, err = f.Wait(r.ctx)
+	}
+	r.ok(err)
+}
+
+func TestFollowerSaysWhyItCannotFollow(t *testing.T) {
+	r := newRig(t, bindertest.Shared(""))
+	_, err := servicemanager.Follow(r.Client, "bad name", binder.Object.AsBinder, nil, nil)
+	r.fails(err, binder.ErrIllegalArgument)
+	_, err = r.follow("hidden", nil, nil).Wait(r.ctx)
+	r.fails(err, binder.ErrSecurity)
+}
