@@ -10,24 +10,47 @@ import (
 type chainKey struct{}
 
 // A callContext is the context of a synchronous handler. Most handlers never
-// wait on theirs, so the channel and timer of a real one are made on demand.
+// wait on theirs, so the channel and timer of a standard one are made on demand.
 type callContext struct {
-	conn     *holderConn
-	chain    uint64
-	deadline time.Time
+	conn  *holderConn
+	chain uint64
+	// These are readings of monotonic. Without a deadline, expires is 0.
+	arrived, expires time.Duration
 
-	mu     sync.Mutex
-	cause  error // set when the call has ended
-	real   context.Context
+	mu       sync.Mutex
+	cause    error // set when the call has ended
+	deadline time.Time
+	standard *standardContext
+}
+
+type standardContext struct {
+	context.Context
 	cancel context.CancelCauseFunc
 }
 
-func (c *callContext) Deadline() (time.Time, bool) { return c.deadline, !c.deadline.IsZero() }
+func (c *callContext) Deadline() (time.Time, bool) {
+	if c.expires == 0 {
+		return time.Time{}, false
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.wallDeadline(), true
+}
 
-func (c *callContext) Done() <-chan struct{} { return c.realise(true).Done() }
+// wallDeadline counts from now, since the wall clock may have jumped since epoch.
+func (c *callContext) wallDeadline() time.Time {
+	if c.deadline.IsZero() {
+		now := time.Now()
+		c.deadline = now.Add(c.expires - now.Sub(epoch))
+	}
+	return c.deadline
+}
+
+func (c *callContext) Done() <-chan struct{} { return c.delegate(true).Done() }
 
 func (c *callContext) Err() error {
-	return c.realise(!c.deadline.IsZero() && time.Until(c.deadline) <= 0).Err()
+	expired := c.expires != 0 && monotonic() >= c.expires
+	return c.delegate(expired).Err()
 }
 
 func (c *callContext) Value(key any) any {
@@ -37,30 +60,30 @@ func (c *callContext) Value(key any) any {
 	case chainKey:
 		return c
 	}
-	// This lets package context attach children and causes to the real one.
-	return c.realise(false).Value(key)
+	// This lets package context attach children and causes to the standard one.
+	return c.delegate(false).Value(key)
 }
 
-// realise returns the real context, or a stand-in while nothing needs it.
-func (c *callContext) realise(needed bool) context.Context {
+// delegate returns the standard context, or a stand-in while nothing needs it.
+func (c *callContext) delegate(needed bool) context.Context {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if c.real != nil {
-		return c.real
+	if c.standard != nil {
+		return c.standard.Context
 	}
 	if !needed && c.cause == nil {
 		return context.Background()
 	}
-	c.real, c.cancel = context.WithCancelCause(context.Background())
-	if !c.deadline.IsZero() {
-		timed, stop := context.WithDeadline(c.real, c.deadline)
-		cancel := c.cancel
-		c.real, c.cancel = timed, func(cause error) { cancel(cause); stop() }
+	ctx, cancel := context.WithCancelCause(context.Background())
+	c.standard = &standardContext{ctx, cancel}
+	if c.expires != 0 {
+		timed, stop := context.WithDeadline(ctx, c.wallDeadline())
+		c.standard = &standardContext{timed, func(cause error) { cancel(cause); stop() }}
 	}
 	if c.cause != nil {
-		c.cancel(c.cause)
+		c.standard.cancel(c.cause)
 	}
-	return c.real
+	return c.standard.Context
 }
 
 func (c *callContext) end(cause error) {
@@ -68,8 +91,8 @@ func (c *callContext) end(cause error) {
 	defer c.mu.Unlock()
 	if c.cause == nil {
 		c.cause = cause
-		if c.cancel != nil {
-			c.cancel(cause)
+		if c.standard != nil {
+			c.standard.cancel(cause)
 		}
 	}
 }

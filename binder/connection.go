@@ -4,9 +4,15 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"time"
 
-	"github.com/gobinder/gobinder/binder/internal/link"
+	"github.com/gobinder/gobinder/binder/internal/stream"
+	"github.com/gobinder/gobinder/binder/internal/wire"
 )
+
+// inputTimeout is how long a thread waits for a frame before it leaves that to
+// the scheduler. A caller cannot see its cancellation meanwhile.
+const inputTimeout = 10 * time.Millisecond
 
 // A connection is what the two kinds of connection have in common. Each
 // carries calls one way: from a holder of references to their owner.
@@ -14,51 +20,57 @@ type connection struct {
 	process *Process
 	pid     int
 	uid     uint32
+	opened  time.Duration
 
-	link   *link.Link
-	census census
-	ended  chan struct{}
+	stream  *stream.Stream
+	account stream.Account
+	ended   chan struct{} // closed once the connection has been cleared away
 }
 
-// open takes over a socket, even if it fails. The caller holds the process's lock.
-func (c *connection) open(fd int, census census, config link.Config) (err error) {
+// open makes the stream, if the peer may have another. The caller holds the
+// process's lock, and then has the reading role.
+func (c *connection) open(peers *peerCounts, config stream.Config) (err error) {
 	p := c.process
 	if p.closed {
-		link.CloseFiles([]int{fd})
 		return ErrClosed
 	}
-	budget := census.enter(c.pid, c.uid)
-	if budget == nil {
-		link.CloseFiles([]int{fd})
-		return errors.New("there are too many connections with the peer")
-	}
-	config.Rings, config.Quota, config.Budget = p.rings, p.limits.quota(), budget
-	if c.link, err = link.New(p.poller, fd, config); err != nil {
-		census.leave(c.pid, c.uid)
+	if c.account.Budget, err = peers.add(c.pid, c.uid); err != nil {
 		return err
 	}
-	c.census, c.ended = census, make(chan struct{})
+	config.Rings, config.MaxBody, config.Account = p.rings, p.limits.TransactionBytes, &c.account
+	c.stream = stream.New(p.scheduler, config)
+	c.ended = make(chan struct{})
 	p.running.Add(1)
 	return nil
 }
 
-// close frees the link, for a caller that has the reading role.
-func (c *connection) close(cause error) {
-	c.link.Close()
+// closeStream is for the holder of the reading role.
+func (c *connection) closeStream(cause error) {
+	c.stream.Close()
 	if !errors.Is(cause, io.EOF) && !errors.Is(cause, ErrClosed) {
 		c.process.log.report(slog.LevelWarn, "disconnected a peer", slog.Int("pid", c.pid), slog.Any("cause", cause))
 	}
 }
 
-// finish announces that the connection has been cleared away.
-func (c *connection) finish() {
+func (c *connection) markEnded() {
 	close(c.ended)
 	c.process.running.Done()
 }
 
-// leaveCensus ends the connection's claim on its peer's limits.
-func (c *connection) leaveCensus() {
-	c.process.mu.Lock()
-	defer c.process.mu.Unlock()
-	c.census.leave(c.pid, c.uid)
+// hello is this process's greeting on a connection that was opened at the given time.
+func (p *Process) hello(opened time.Duration) wire.Hello {
+	clock := sharedClock()
+	h := wire.Hello{
+		Features: wire.FeatureDrain | wire.FeatureFinalCredit | wire.FeatureReplyFlags | wire.FeatureClock,
+		Quota:    p.limits.quota(),
+		Clock:    clock.id,
+		Time:     int64(clock.atEpoch + opened),
+	}
+	if p.rings != stream.RingsNever {
+		h.Features |= wire.FeatureRings
+	}
+	return h
 }
+
+// sharesClock reports whether a peer's times mean the same here.
+func sharesClock(peer *wire.Hello) bool { return peer.Clock != 0 && peer.Clock == sharedClock().id }

@@ -3,7 +3,6 @@ package binder
 import (
 	"context"
 	"fmt"
-	"slices"
 )
 
 // A DeathRecipient is told when an object's owner has died.
@@ -24,7 +23,7 @@ func (f DeathFunc) BinderDied(who Object) { f(who) }
 type Link struct {
 	proxy     *Proxy
 	recipient DeathRecipient
-	unlinked  bool // guarded by the lock of the proxy's connection
+	unlinked  bool // guarded by the lock of the proxy's table
 }
 
 // LinkToDeath has recipient called once when the owner dies.
@@ -32,20 +31,9 @@ func (p *Proxy) LinkToDeath(recipient DeathRecipient) (*Link, error) {
 	if f, isFunc := recipient.(DeathFunc); recipient == nil || isFunc && f == nil {
 		return nil, fmt.Errorf("%w: the death recipient is nil", ErrUnexpectedNull)
 	}
-	r, c := p.ref, p.ref.conn
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if r.mourned.Load() {
-		return nil, ErrDeadObject
-	}
-	if !p.pin() {
-		return nil, errReleased
-	}
 	link := &Link{proxy: p, recipient: recipient}
-	r.links = append(r.links, link)
-	c.links++
-	if !c.alive() { // the object was dead when its reference arrived
-		c.mourn(r)
+	if err := p.ref.conn.proxies.link(link); err != nil {
+		return nil, err
 	}
 	return link, nil
 }
@@ -54,45 +42,11 @@ func (p *Proxy) LinkToDeath(recipient DeathRecipient) (*Link, error) {
 // [ErrDeadObject] if the link has fired or is about to, and [ErrNameNotFound]
 // if it was unlinked before.
 func (l *Link) Unlink() error {
-	if err := l.remove(); err != nil {
+	if err := l.proxy.ref.conn.proxies.unlink(l); err != nil {
 		return err
 	}
 	l.proxy.unpin()
 	return nil
-}
-
-func (l *Link) remove() error {
-	r, c := l.proxy.ref, l.proxy.ref.conn
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	switch {
-	case l.unlinked:
-		return ErrNameNotFound
-	case r.mourned.Load():
-		return ErrDeadObject
-	}
-	l.unlinked = true
-	i := slices.Index(r.links, l)
-	r.links = slices.Delete(r.links, i, i+1)
-	c.links--
-	return nil
-}
-
-// mourn marks a proxy dead and fires its links. The caller holds c.mu.
-func (c *ownerConn) mourn(r *remoteRef) {
-	r.mourned.Store(true)
-	links := r.links
-	if len(links) == 0 {
-		return
-	}
-	r.links = nil
-	c.links -= len(links)
-	go func() {
-		for _, link := range links {
-			link.recipient.BinderDied(link.proxy)
-			link.proxy.unpin()
-		}
-	}()
 }
 
 // WhileAlive returns a context that also ends when obj's owner dies, with

@@ -6,13 +6,7 @@ import (
 	"log/slog"
 	"runtime/debug"
 	"strconv"
-	"time"
 )
-
-var epoch = time.Now()
-
-// monotonic reads one clock where time.Now reads two.
-func monotonic() time.Duration { return time.Since(epoch) }
 
 // execute runs a request, wherever it came from.
 func (l *Local) execute(ctx context.Context, req *request, reply *Parcel) error {

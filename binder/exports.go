@@ -10,20 +10,31 @@ import (
 
 type export = handoff.Export[*Local]
 
-// exports gives the ledger of a process's objects a lock and a clock.
+// ticksPerLifetime is how finely the wait for a claim is measured.
+const ticksPerLifetime = 8
+
+// exports gives the ledger of a process's objects a lock and a clock. That clock
+// ticks only while a hand-off waits, and only while this process runs: after a
+// pause, a claim may be unread, or its sender may have been paused too.
 type exports struct {
-	mu       sync.Mutex
-	ledger   *handoff.Ledger[*Local]
-	lifetime time.Duration
-	expiry   *time.Timer // nil unless the ledger awaits an expiry
-	closed   bool
+	tick    time.Duration
+	catchUp func() // reads the claims that have arrived
+
+	mu     sync.Mutex
+	ledger *handoff.Ledger[*Local]
+	now    time.Time
+	timer  *time.Timer
+	due    time.Duration // when the timer should fire; 0 if it is stopped
+	closed bool
 }
 
-func newExports(limits Limits) *exports {
+func newExports(limits Limits, catchUp func()) *exports {
+	tick := max(min(limits.HandOff, longestTimeout)/ticksPerLifetime, 1)
 	return &exports{
-		lifetime: limits.HandOff,
+		tick:    tick,
+		catchUp: catchUp,
 		ledger: handoff.New(handoff.Config[*Local]{
-			Lifetime: limits.HandOff,
+			Lifetime: (ticksPerLifetime + 1) * tick, // the first may be cut short
 			PerUser:  limits.Objects,
 			Changed:  (*Local).addHolders,
 		}),
@@ -33,29 +44,40 @@ func newExports(limits Limits) *exports {
 // unlock ends a change, and makes sure that what it opened will expire.
 func (e *exports) unlock() {
 	defer e.mu.Unlock()
-	next, waiting := e.ledger.NextExpiry()
-	switch {
-	case e.closed:
-		e.ledger.Expire(time.Now().Add(e.lifetime))
-	case waiting && e.expiry == nil:
-		e.expiry = time.AfterFunc(time.Until(next), e.expire)
+	if e.closed {
+		e.ledger.Expire(e.now.Add((ticksPerLifetime + 1) * e.tick))
+	}
+	switch _, waiting := e.ledger.NextExpiry(); {
+	case waiting && e.due == 0:
+		e.due = monotonic() + e.tick
+		e.timer = time.AfterFunc(e.tick, e.advance)
+	case !waiting && e.due != 0 && e.timer.Stop():
+		e.due = 0
 	}
 }
 
-func (e *exports) expire() {
+// advance is one tick of the clock.
+func (e *exports) advance() {
+	e.mu.Lock()
+	if late := monotonic() - e.due; late < max(e.tick, 10*time.Millisecond) {
+		e.now = e.now.Add(e.tick)
+	}
+	next, waiting := e.ledger.NextExpiry()
+	expiring := waiting && !next.After(e.now)
+	e.mu.Unlock()
+	if expiring {
+		e.catchUp()
+	}
 	e.mu.Lock()
 	defer e.unlock()
-	e.expiry = nil
-	e.ledger.Expire(time.Now())
+	e.due = 0
+	e.ledger.Expire(e.now)
 }
 
 func (e *exports) close() {
 	e.mu.Lock()
 	defer e.unlock()
 	e.closed = true
-	if e.expiry != nil {
-		e.expiry.Stop()
-	}
 }
 
 func (e *exports) setRoot(root *Local) {
@@ -67,25 +89,25 @@ func (e *exports) setRoot(root *Local) {
 func (e *exports) send(object *Local) wire.Claim {
 	e.mu.Lock()
 	defer e.unlock()
-	return e.ledger.Send(object, time.Now())
+	return e.ledger.Send(object, e.now)
 }
 
 func (e *exports) grant(held *export, ticket wire.Ticket, user uint32) {
 	e.mu.Lock()
 	defer e.unlock()
-	e.ledger.Grant(held, ticket, user, time.Now())
+	e.ledger.Grant(held, ticket, user, e.now)
 }
 
 func (e *exports) claim(claim wire.Claim, user uint32) *export {
 	e.mu.Lock()
 	defer e.unlock()
-	return e.ledger.Claim(claim, user, time.Now())
+	return e.ledger.Claim(claim, user, e.now)
 }
 
 func (e *exports) settle(claim wire.Claim, user uint32) *export {
 	e.mu.Lock()
 	defer e.unlock()
-	return e.ledger.Settle(claim, user, time.Now())
+	return e.ledger.Settle(claim, user, e.now)
 }
 
 func (e *exports) drop(held *export) {

@@ -36,7 +36,7 @@ type Local struct {
 
 	mu             sync.Mutex
 	holders        int
-	holdersChanged chan struct{}
+	holdersChanged signal
 }
 
 // A LocalOption configures [NewLocal].
@@ -99,14 +99,14 @@ func (l *Local) Transact(ctx context.Context, code Code, data *Parcel, flags Fla
 	if err == nil {
 		err = ctx.Err()
 	}
-	req := request{code: code, flags: flags, data: data}
 	if err == nil && flags&FlagOneway != 0 {
-		return nil, l.postOneway(ctx, req)
+		return nil, l.postOneway(ctx, code, data, flags)
 	}
 	defer data.Release()
 	if err != nil {
-		return nil, err
+		return nil, notRun(err)
 	}
+	req := request{code: code, flags: flags, data: data}
 	handlerContext, cancel := context.WithCancel(ctx)
 	defer cancel()
 	reply := NewParcel()
@@ -150,20 +150,14 @@ func (l *Local) unpin()    {}
 func (l *Local) Holders() (n int, changed <-chan struct{}) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if l.holdersChanged == nil {
-		l.holdersChanged = make(chan struct{})
-	}
-	return l.holders, l.holdersChanged
+	return l.holders, l.holdersChanged.next()
 }
 
 func (l *Local) addHolders(delta int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.holders += delta
-	if l.holdersChanged != nil {
-		close(l.holdersChanged)
-		l.holdersChanged = nil
-	}
+	l.holdersChanged.raise()
 	if l.holders == 0 && l.onReleased != nil {
 		go l.onReleased()
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"log/slog"
 
 	"github.com/gobinder/gobinder/binder/internal/folder"
 	"github.com/gobinder/gobinder/binder/internal/wire"
@@ -25,7 +26,8 @@ func (p *Process) Manager() (Object, error) {
 	case err != nil:
 		return nil, err
 	}
-	root, err := p.resolve(wire.Reference{Owner: address})
+	p.acceptor.check() // a new manager may be in a new folder
+	root, err := p.resolve(wire.Reference{Owner: address}, 0)
 	if err != nil {
 		return nil, err
 	}
@@ -68,7 +70,8 @@ type ManagerConfig struct {
 // BecomeManager makes a local object the one that [Process.Manager] returns
 // throughout the context, until the process closes. It fails with
 // [ErrManagerRunning] if the context has a manager. Only the folder's owner or
-// root may call it.
+// root may call it. If the folder, or the manager's part of it, is deleted, the
+// process logs that and closes, so that its clients move on to a successor.
 func (p *Process) BecomeManager(root Interface, config ManagerConfig) error {
 	local, ok := objectOf(root).(*Local)
 	if !ok {
@@ -92,7 +95,7 @@ func (p *Process) occupy(seat *folder.Seat, root *Local, config ManagerConfig) e
 	if err := seat.Publish(config.permissions()); err != nil {
 		return fmt.Errorf("publishing the permissions: %w", err)
 	}
-	if err := p.listen(); err != nil {
+	if err := p.acceptor.listen(); err != nil {
 		return err
 	}
 	p.exports.setRoot(root)
@@ -105,5 +108,11 @@ func (p *Process) occupy(seat *folder.Seat, root *Local, config ManagerConfig) e
 		return fmt.Errorf("announcing the manager: %w", err)
 	}
 	p.seat = seat
+	p.running.Go(func() {
+		if lost := seat.AwaitLoss(p.serving); lost != nil {
+			p.log.report(slog.LevelError, "the manager stops, since nobody can find it any more", slog.Any("cause", lost))
+			go p.Close() // which waits for this goroutine
+		}
+	})
 	return nil
 }

@@ -6,15 +6,19 @@ import (
 	"slices"
 	"time"
 
-	"github.com/gobinder/gobinder/binder/internal/link"
+	"github.com/gobinder/gobinder/binder/internal/stream"
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
-// grantPatience is how long a sender waits for a grant to leave this process.
-// Only an owner that is not reading takes so long, and it must not stall those
-// who pass its objects on. The receiver's claim then works without the grant,
-// provided that it arrives while somebody still holds the object.
-const grantPatience = 100 * time.Millisecond
+const (
+	// grantTimeout is how long a sender waits for a grant to leave this process.
+	// Only an owner that is not reading takes so long, and it must not stall
+	// those who pass its objects on. The grant still goes ahead of our release,
+	// so the object is lost only if this process dies first.
+	grantTimeout = 100 * time.Millisecond
+	// maxQueuedGrants bounds what an owner that reads nothing can cost: 64 MiB.
+	maxQueuedGrants = 1 << 20
+)
 
 // measure completes the header for a parcel, and checks that the parcel can be
 // sent by this process within limit. It has no effect on any object.
@@ -30,13 +34,17 @@ func (p *Process) measure(h *wire.Header, parcel *Parcel, metadata []byte, limit
 	case slices.Contains(parcel.files, fileTaken):
 		return fmt.Errorf("%w: a file has been read out of the parcel", ErrBadValue)
 	}
+	own := false
 	for _, obj := range parcel.objects {
-		if proxy, ok := obj.(*Proxy); !ok {
-			if err := p.listen(); err != nil {
-				return err
-			}
-		} else if proxy.ref.conn.process != p {
+		proxy, remote := obj.(*Proxy)
+		if remote && proxy.ref.conn.process != p {
 			return fmt.Errorf("%w: a proxy can be sent only by the Process that received it", ErrInvalidOperation)
+		}
+		own = own || !remote
+	}
+	if own {
+		if err := p.acceptor.listen(); err != nil {
+			return err
 		}
 	}
 	h.Size, h.Objects, h.Files = uint32(size), uint16(len(parcel.objects)), uint16(len(parcel.files))
@@ -48,73 +56,103 @@ func errTooLarge(size, limit int) error {
 	return fmt.Errorf("%w: it has %d bytes, and the limit is %d", ErrTooLarge, size, limit)
 }
 
-// send transmits a parcel that measure has passed, handing its objects off.
-func (c *connection) send(h *wire.Header, parcel *Parcel, metadata []byte) (link.Mark, error) {
-	if len(parcel.objects) == 0 {
-		return c.link.Send(h, parcel.data, metadata, parcel.files)
-	}
-	tables := make([]byte, 0, len(parcel.objects)*wire.ReferenceSize+len(metadata))
-	references := make([]wire.Reference, len(parcel.objects))
-	grants := map[*ownerConn]link.Mark{}
-	for i, obj := range parcel.objects {
-		references[i] = c.handOff(obj, grants)
-		tables = references[i].Append(tables)
-	}
-	for owner, mark := range grants {
-		owner.awaitGrant(mark)
-	}
-	mark, err := c.link.Send(h, parcel.data, append(tables, metadata...), parcel.files)
-	if err != nil {
-		// Nobody else will claim the tickets, so receive them here.
+// send transmits a parcel that measure has passed, handing its objects off. A
+// parcel with files needs dropped, which hears if they are refused later on.
+// Any error but [stream.ErrBroken] is fit for the caller.
+func (c *connection) send(h *wire.Header, parcel *Parcel, metadata []byte, dropped func(error)) (stream.Mark, error) {
+	message := stream.Message{Payload: parcel.data, Tables: metadata, Files: parcel.files}
+	references := c.handOff(parcel.objects)
+	if len(references) > 0 {
+		message.Tables = make([]byte, 0, len(references)*wire.ReferenceSize+len(metadata))
 		for _, reference := range references {
-			if obj, err := c.process.resolve(reference); err == nil {
-				obj.unpin()
+			message.Tables = reference.Append(message.Tables)
+		}
+		message.Tables = append(message.Tables, metadata...)
+	}
+	if dropped != nil {
+		message.Dropped = func(err error) {
+			c.takeBack(references)
+			dropped(errUnsent(err))
+		}
+	}
+	mark, err := c.stream.Send(h, &message)
+	if err != nil {
+		c.takeBack(references)
+		return 0, errUnsent(err)
+	}
+	return mark, nil
+}
+
+func errUnsent(cause error) error { return fmt.Errorf("%w: %w", ErrFailedTransaction, cause) }
+
+// takeBack closes the tickets of references that nobody else will receive.
+func (c *connection) takeBack(references []wire.Reference) {
+	for _, reference := range references {
+		if obj, err := c.process.resolve(reference, 0); err == nil {
+			obj.unpin()
+		}
+	}
+}
+
+// handOff opens a ticket for each object, which keeps it until the receiver claims it.
+func (c *connection) handOff(objects []Object) []wire.Reference {
+	if len(objects) == 0 {
+		return nil
+	}
+	p := c.process
+	references := make([]wire.Reference, len(objects))
+	queued := map[*ownerConn]stream.Mark{}
+	for i, obj := range objects {
+		switch obj := obj.(type) {
+		case *Local:
+			references[i] = wire.Reference{Owner: p.address, Claim: p.exports.send(obj)}
+		case *Proxy:
+			owner := obj.ref.conn
+			references[i] = wire.Reference{Owner: owner.address, Claim: wire.Claim{Token: obj.ref.token}}
+			// A reference that goes home needs no ticket: it travels ahead of our release.
+			if owner.stream != c.stream && owner.alive() {
+				references[i].Ticket, queued[owner] = owner.grant(obj.ref)
 			}
 		}
 	}
-	return mark, err
+	for owner, mark := range queued {
+		owner.awaitGrant(mark)
+	}
+	return references
 }
 
-// handOff opens a ticket for obj, and notes a grant that is still queued.
-func (c *connection) handOff(obj Object, queued map[*ownerConn]link.Mark) wire.Reference {
-	proxy, remote := obj.(*Proxy)
-	if !remote {
-		return wire.Reference{Owner: c.process.address, Claim: c.process.exports.send(obj.(*Local))}
+// grant has the owner open a ticket.
+func (c *ownerConn) grant(r *remoteRef) (wire.Ticket, stream.Mark) {
+	if c.stream.Backlog() == 0 {
+		c.queuedGrants.Store(0)
+		c.stalled.Store(false)
+	} else if c.queuedGrants.Add(1) > maxQueuedGrants {
+		return 0, 0 // the claim then works for as long as somebody holds the object
 	}
-	owner := proxy.ref.conn
-	reference := wire.Reference{Owner: owner.address, Claim: wire.Claim{Token: proxy.ref.token}}
-	// A reference that goes home needs no ticket: it travels ahead of our release.
-	if owner.link == c.link || !owner.alive() || owner.link.Backlog() > c.process.limits.BufferBytes {
-		return reference
-	}
-	reference.Ticket = wire.NewTicket()
-	if mark := owner.link.Post(wire.Header{Type: wire.TypeGrant, Handle: proxy.ref.handle}, reference.Claim.Append(nil)); mark != 0 {
-		queued[owner] = mark
-	} else {
-		owner.stalled.Store(false)
-	}
-	return reference
+	claim := wire.Claim{Token: r.token, Ticket: wire.NewTicket()}
+	return claim.Ticket, c.stream.Post(wire.Header{Type: wire.TypeGrant, Handle: r.handle}, claim.Append(nil))
 }
 
-func (c *ownerConn) awaitGrant(mark link.Mark) {
-	if !c.stalled.Load() {
-		ctx, cancel := context.WithTimeout(context.Background(), grantPatience)
+func (c *ownerConn) awaitGrant(mark stream.Mark) {
+	if mark != 0 && !c.stalled.Load() {
+		ctx, cancel := context.WithTimeout(context.Background(), grantTimeout)
 		defer cancel()
-		c.stalled.Store(c.link.AwaitMark(ctx, mark) != nil)
+		c.stalled.Store(c.stream.AwaitMark(ctx, mark) != nil)
 	}
 }
 
 // unmarshal turns a frame into a parcel, and claims its objects. What cannot
 // be received becomes the parcel's error. The metadata lives as long as the parcel.
-func (p *Process) unmarshal(f *link.Frame) (parcel *Parcel, metadata []byte) {
+func (c *connection) unmarshal(f *stream.Frame) (parcel *Parcel, metadata []byte) {
 	parcel = NewParcel()
+	if f.BodyLost {
+		parcel.Fail(errOverBudget)
+		return parcel, nil
+	}
 	body, size := f.Body.Bytes(), f.PayloadSize()
 	parcel.data, parcel.store, parcel.files = body[:size:size], f.Body, f.Files
 	parcel.wipe = f.Flags&wire.FlagClear != 0
 	f.Body, f.Files = nil, nil
-	if f.FilesLost {
-		parcel.failf(ErrFailedTransaction, "the receiver has no room for more file descriptors")
-	}
 	tables := body[size:]
 	for range f.Objects {
 		reference := wire.DecodeReference((*[wire.ReferenceSize]byte)(tables))
@@ -122,11 +160,14 @@ func (p *Process) unmarshal(f *link.Frame) (parcel *Parcel, metadata []byte) {
 		if parcel.err != nil {
 			continue
 		}
-		if obj, err := p.resolve(reference); err != nil {
+		if obj, err := c.process.resolve(reference, c.opened); err != nil {
 			parcel.failf(ErrFailedTransaction, "an object cannot be received: %v", err)
 		} else {
 			parcel.objects = append(parcel.objects, obj)
 		}
+	}
+	if f.FilesLost {
+		parcel.failf(ErrFailedTransaction, "the receiver has no room for more file descriptors")
 	}
 	return parcel, tables
 }

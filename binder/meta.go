@@ -32,6 +32,8 @@ func (l *Local) serveMeta(ctx context.Context, code Code, data, reply *Parcel) e
 		return l.serveDump(ctx, data)
 	case codeTrace:
 		return l.serveTrace(ctx, data)
+	case codeFlush:
+		return l.oneways.flush(ctx)
 	default:
 		return ErrUnknownTransaction
 	}

@@ -21,6 +21,7 @@ const (
 	codeSchema    Code = '_'<<24 | 'S'<<16 | 'C'<<8 | 'H'
 	codeStats     Code = '_'<<24 | 'S'<<16 | 'T'<<8 | 'S'
 	codeTrace     Code = '_'<<24 | 'T'<<16 | 'R'<<8 | 'C'
+	codeFlush     Code = '_'<<24 | 'F'<<16 | 'L'<<8 | 'S'
 )
 
 func (c Code) isMeta() bool { return c < FirstCall || c > LastCall }
@@ -30,7 +31,7 @@ type Flags uint32
 
 const (
 	// FlagOneway makes a call that has no reply. The oneway calls to one
-	// object run one at a time, in order of arrival.
+	// object run one at a time, and those of one sender in the order it made them.
 	FlagOneway Flags = 0x01
 	// FlagClearBuf wipes the runtime's copies of the request and the reply
 	// after use, and hides both from traces.

@@ -2,6 +2,8 @@ package binder
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"sync"
 
@@ -12,102 +14,108 @@ import (
 // has queued for it.
 const localWindow = 1 << 20
 
-type queuedCall struct {
-	ctx context.Context
-	request
+// Flush waits until the oneway calls that this process has made to obj have
+// run. A service that sends progress to a callback flushes it before replying,
+// so that the reply cannot overtake the progress.
+//
+// It waits under ctx for as long as the object's handler does, so obj's own
+// oneway handler must not call it. An owner from before Flush existed gives
+// [ErrUnknownTransaction].
+func Flush(ctx context.Context, obj Interface) error {
+	reply, err := transactOn(ctx, obj, codeFlush, nil)
+	reply.Release()
+	if errors.Is(err, ErrUnknownTransaction) {
+		return fmt.Errorf("%w: the object's process is too old to flush", err)
+	}
+	return err
 }
 
-// A onewayQueue holds the oneway calls to one object, from all senders.
+// A onewayQueue holds the oneway calls to one object, from all senders. Whoever
+// pushes a call while none is running sees to it that the queue is run.
 type onewayQueue struct {
-	mu        sync.Mutex
-	calls     []queuedCall
-	next      int  // the index of the oldest
-	running   bool // a goroutine is in runOneways
-	localCost int
-	room      chan struct{} // closed when localCost falls
+	mu               sync.Mutex
+	head, tail       *request
+	pushed, finished int64
+	localCost        int
+	progress         signal // a call has finished
 }
 
-// push reports whether the caller must now run the queue.
-func (q *onewayQueue) push(call queuedCall) bool {
+// push reports whether the caller must have the queue run.
+func (q *onewayQueue) push(req *request) bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if len(q.calls) == cap(q.calls) && q.next >= len(q.calls)/2 {
-		kept := copy(q.calls, q.calls[q.next:])
-		clear(q.calls[kept:])
-		q.calls, q.next = q.calls[:kept], 0
+	if q.head == nil {
+		q.head = req
+	} else {
+		q.tail.next = req
 	}
-	q.calls = append(q.calls, call)
-	idle := !q.running
-	q.running = true
-	return idle
+	q.tail = req
+	q.pushed++
+	return q.pushed == q.finished+1
 }
 
-// pop reports false, and ends the caller's turn, if the queue is empty.
-func (q *onewayQueue) pop(call *queuedCall) bool {
-	const keptCapacity = 64
+func (q *onewayQueue) pop() *request {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.next == len(q.calls) {
-		q.calls, q.next, q.running = q.calls[:0], 0, false
-		if cap(q.calls) > keptCapacity {
-			q.calls = nil
+	req := q.head
+	if q.head = req.next; q.head == nil {
+		q.tail = nil
+	}
+	return req
+}
+
+// finish counts a call as run, and reports whether there are more.
+func (q *onewayQueue) finish(localCost int) bool {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.finished++
+	q.localCost -= localCost
+	q.progress.raise()
+	return q.head != nil
+}
+
+// waiting counts the calls behind the one that runs.
+func (q *onewayQueue) waiting() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return int(max(q.pushed-q.finished-1, 0))
+}
+
+// flush waits for the calls that are in the queue now.
+func (q *onewayQueue) flush(ctx context.Context) error {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for last := q.pushed; q.finished < last; {
+		if err := q.progress.wait(ctx, &q.mu); err != nil {
+			return err
 		}
-		return false
 	}
-	*call, q.calls[q.next] = q.calls[q.next], queuedCall{}
-	q.next++
-	return true
-}
-
-func (q *onewayQueue) length() int {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return len(q.calls) - q.next
+	return nil
 }
 
 // reserve waits for room in the local window.
 func (q *onewayQueue) reserve(ctx context.Context, cost int) error {
-	for ctx.Err() == nil {
-		q.mu.Lock()
-		if q.localCost < localWindow {
-			q.localCost += cost
-			q.mu.Unlock()
-			return nil
-		}
-		if q.room == nil {
-			q.room = make(chan struct{})
-		}
-		room := q.room
-		q.mu.Unlock()
-		select {
-		case <-room:
-		case <-ctx.Done():
-		}
-	}
-	return ctx.Err()
-}
-
-func (q *onewayQueue) refund(cost int) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	q.localCost -= cost
-	if q.room != nil {
-		close(q.room)
-		q.room = nil
+	for q.localCost >= localWindow {
+		if err := q.progress.wait(ctx, &q.mu); err != nil {
+			return err
+		}
 	}
+	q.localCost += cost
+	return nil
 }
 
 // postOneway queues a call from this process, and consumes its data.
-func (l *Local) postOneway(ctx context.Context, req request) error {
-	h := wire.Header{Size: uint32(len(req.data.data)), Objects: uint16(len(req.data.objects)), Files: uint16(len(req.data.files))}
-	req.cost = h.Cost()
-	if err := l.oneways.reserve(ctx, req.cost); err != nil {
-		req.data.Release()
-		return err
+func (l *Local) postOneway(ctx context.Context, code Code, data *Parcel, flags Flags) error {
+	h := wire.Header{Size: uint32(len(data.data)), Objects: uint16(len(data.objects)), Files: uint16(len(data.files))}
+	if err := l.oneways.reserve(ctx, h.Cost()); err != nil {
+		data.Release()
+		return notRun(err)
 	}
 	// The call keeps the sender's identity, but is no part of its chain.
 	ctx = context.WithValue(context.WithoutCancel(ctx), chainKey{}, (*callContext)(nil))
-	if l.oneways.push(queuedCall{ctx: ctx, request: req}) {
+	if l.oneways.push(&request{code: code, flags: flags, data: data, cost: h.Cost(), ctx: ctx}) {
 		go l.runOneways()
 	}
 	return nil
@@ -115,32 +123,39 @@ func (l *Local) postOneway(ctx context.Context, req request) error {
 
 // runOneways runs the queue until it is empty.
 func (l *Local) runOneways() {
-	emptied := false
+	var running *request
 	defer func() {
-		if !emptied { // a handler ended this goroutine
+		if running != nil && l.finishOneway(running) { // its handler ended this goroutine
 			go l.runOneways()
 		}
 	}()
-	for call := (queuedCall{}); l.oneways.pop(&call); {
-		l.runOneway(&call)
+	for more := true; more; running = nil {
+		running = l.oneways.pop()
+		l.runOneway(running)
+		more = l.finishOneway(running)
 	}
-	emptied = true
 }
 
-func (l *Local) runOneway(call *queuedCall) {
-	if c := call.conn; c == nil {
-		defer l.oneways.refund(call.cost)
-		defer call.data.Release()
-	} else {
-		defer c.finishOneway(&call.request)
-		if c.process.pool.enter(call.ctx) != nil {
+func (l *Local) runOneway(req *request) {
+	if c := req.conn; c != nil {
+		if c.process.pool.enter(req.ctx) != nil {
 			return // the process has closed
 		}
 		defer c.process.pool.leave()
 	}
 	reply := NewParcel()
 	defer reply.Release()
-	if err := l.execute(call.ctx, &call.request, reply); err != nil {
-		l.report(&call.request, slog.LevelWarn, "a oneway call failed", slog.Any("error", err))
+	if err := l.execute(req.ctx, req, reply); err != nil {
+		l.report(req, slog.LevelWarn, "a oneway call failed", slog.Any("error", err))
 	}
+}
+
+// finishOneway consumes a call that has run, and reports whether there are more.
+func (l *Local) finishOneway(req *request) bool {
+	if req.conn == nil {
+		req.data.Release()
+		return l.oneways.finish(req.cost)
+	}
+	req.finishOneway()
+	return l.oneways.finish(0)
 }

@@ -7,7 +7,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/gobinder/gobinder/binder/internal/link"
+	"github.com/gobinder/gobinder/binder/internal/stream"
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
@@ -62,14 +62,14 @@ const (
 	TransportSharedMemory Transport = "shm"
 )
 
-func (t Transport) rings() (link.Rings, error) {
+func (t Transport) rings() (stream.Rings, error) {
 	switch t = cmp.Or(t, Transport(os.Getenv("BINDER_TRANSPORT")), TransportAuto); t {
 	case TransportAuto:
-		return link.RingsWhenBusy, nil
+		return stream.RingsWhenBusy, nil
 	case TransportSocket:
-		return link.RingsNever, nil
+		return stream.RingsNever, nil
 	case TransportSharedMemory:
-		return link.RingsAtOnce, nil
+		return stream.RingsAtOnce, nil
 	}
 	return 0, fmt.Errorf("transport %q is unknown: BINDER_TRANSPORT is auto, socket or shm", t)
 }
@@ -79,13 +79,13 @@ func (t Transport) rings() (link.Rings, error) {
 // Calls, BufferBytes or OnewayQueueBytes; one that goes on is disconnected.
 type Limits struct {
 	// Handlers bounds the calls that run at once in the whole process; others
-	// wait. Nested calls and pings are exempt. The default is 1,024.
+	// wait. Nested calls and pings are exempt. The default is 16,384.
 	Handlers int
 	// TransactionBytes bounds one request or reply, at 48 bytes a reference
 	// and with metadata. The default is 16 MiB, the range 16 KiB to 1 GiB.
 	TransactionBytes int
 	// Calls bounds a peer's synchronous calls that await a reply. Nested calls
-	// may take 256 more. The default is 256.
+	// may take 256 more. The default is 4,096.
 	Calls int
 	// BufferBytes bounds three things apart: a peer's synchronous requests, its
 	// queued oneway calls, and the output it has not read. A call counts 256
@@ -102,17 +102,19 @@ type Limits struct {
 	// to it. The default is 2,048.
 	ConnectionsPerProcess int
 	// ConnectionsPerUser does the same for all the processes of one uid.
-	// The default is 8,192.
+	// The default is 32,768.
 	ConnectionsPerUser int
 	// BytesPerUser bounds the unfinished calls of all the connections from one
-	// uid, beyond 256 KiB each. The connection that passes it is closed. The
-	// default is 1 GiB, which is also the most.
+	// uid, beyond 256 KiB each. A synchronous call that passes it fails with
+	// [ErrNoMemory], and a oneway call closes its connection. The default is
+	// 1 GiB, which is also the most.
 	BytesPerUser int
 	// Handshake is how long a peer that connects has to introduce itself. The
 	// default is 10 s.
 	Handshake time.Duration
 	// HandOff is how long an object is kept for the receiver of a reference
-	// who does not claim it, having died or been stopped. The default is 30 s.
+	// who does not claim it, having died or been stopped. Time for which this
+	// process is itself stopped does not count. The default is 30 s.
 	HandOff time.Duration
 }
 
@@ -124,14 +126,14 @@ func (l Limits) resolve() (Limits, error) {
 		value           *int
 		standard, least int
 	}{
-		{"Handlers", &l.Handlers, 1024, 1},
+		{"Handlers", &l.Handlers, 16384, 1},
 		{"TransactionBytes", &l.TransactionBytes, 16 << 20, least.Transaction},
-		{"Calls", &l.Calls, 256, least.Calls},
+		{"Calls", &l.Calls, 4096, least.Calls},
 		{"BufferBytes", &l.BufferBytes, 64 << 20, least.Window},
 		{"OnewayQueueBytes", &l.OnewayQueueBytes, 1 << 20, least.ObjectWindow},
 		{"Objects", &l.Objects, 1 << 18, 1},
 		{"ConnectionsPerProcess", &l.ConnectionsPerProcess, 2048, 1},
-		{"ConnectionsPerUser", &l.ConnectionsPerUser, 8192, 1},
+		{"ConnectionsPerUser", &l.ConnectionsPerUser, 32768, 1},
 		{"BytesPerUser", &l.BytesPerUser, 1 << 30, 1},
 	} {
 		*field.value = cmp.Or(*field.value, field.standard)
@@ -147,6 +149,13 @@ func (l Limits) resolve() (Limits, error) {
 	return l, nil
 }
 
-func (l Limits) quota() wire.Quota {
+// largestCost is that of the largest call that a peer can send.
+func (l *Limits) largestCost() int {
+	objects := min(wire.MaxObjects, l.TransactionBytes/wire.ReferenceSize)
+	largest := wire.Header{Size: uint32(l.TransactionBytes), Objects: uint16(objects), Files: wire.MaxFiles}
+	return largest.Cost()
+}
+
+func (l *Limits) quota() wire.Quota {
 	return wire.Quota{Transaction: l.TransactionBytes, Calls: l.Calls, Window: l.BufferBytes, ObjectWindow: l.OnewayQueueBytes}
 }

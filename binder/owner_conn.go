@@ -1,194 +1,309 @@
 package binder
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"runtime"
-	"sync"
 	"sync/atomic"
 	"time"
-	"weak"
 
-	"github.com/gobinder/gobinder/binder/internal/link"
+	"github.com/gobinder/gobinder/binder/internal/stream"
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
-// replyPatience is how long a thread waits for a reply before its goroutine
-// parks. Meanwhile it cannot see a cancellation.
-const replyPatience = time.Millisecond
+var errDeadAndClosed = fmt.Errorf("%w: %w", ErrDeadObject, ErrClosed)
 
-// An ownerConn is this process's connection to the owner of some objects.
+// An ownerConn is this process's connection to the owner of some objects. It
+// sends calls to that process, and reads what comes back.
 type ownerConn struct {
-	connection // with no link, if the owner was dead from the start
+	connection // with no stream, if the owner was dead from the start
 	address    wire.Address
-	dead       atomic.Bool // written under mu
-	stalled    atomic.Bool // the owner has not been reading grants
-	// callers counts the goroutines in a synchronous call.
-	callers atomic.Int32
+	proxies    proxyTable
+	calls      callTable
 
-	mu      sync.Mutex
-	retired bool // no longer in the process's table
-
-	byToken    map[wire.Token]*remoteRef
-	byHandle   map[uint32]*remoteRef
-	lastHandle uint32
-	links      int
-	barrier    uint32 // the ID of the latest one sent
-
-	greeted    bool
-	quota      wire.Quota
-	calls      map[uint32]*pendingCall
-	lastCall   uint32
-	callCost   int
-	onewayCost int
-	// room is closed when something that senders wait for has changed.
-	room chan struct{}
+	dead     atomic.Bool
+	draining atomic.Bool  // the owner has announced its shutdown
+	callers  atomic.Int32 // goroutines in a synchronous call
+	// checked is when the socket was last seen not to have hung up.
+	checked atomic.Int64
+	// queuedGrants counts the grants that have had to queue since one did not,
+	// and stalled says that waiting for one has timed out since then.
+	queuedGrants atomic.Int32
+	stalled      atomic.Bool
 }
 
-func newOwnerConn(p *Process, address wire.Address, pid int) *ownerConn {
-	return &ownerConn{
-		connection: connection{process: p, pid: pid, uid: address.UID},
-		address:    address,
-		byToken:    map[wire.Token]*remoteRef{},
-		byHandle:   map[uint32]*remoteRef{},
-		calls:      map[uint32]*pendingCall{},
-		quota:      wire.LeastQuota,
-	}
+func newOwnerConn(p *Process, address wire.Address, pid int, opened time.Duration) *ownerConn {
+	c := &ownerConn{connection: connection{process: p, pid: pid, uid: address.UID, opened: opened}, address: address}
+	c.proxies.conn = c
+	c.proxies.byToken, c.proxies.byHandle = map[wire.Token]*remoteRef{}, map[uint32]*remoteRef{}
+	c.calls.quota, c.calls.calls = wire.LeastQuota, map[uint32]*pendingCall{}
+	c.checked.Store(int64(opened))
+	return c
 }
 
 func (c *ownerConn) alive() bool { return !c.dead.Load() }
 
-// adopt returns the pinned proxy for a claim, or nil if the connection has
-// just been retired.
-func (c *ownerConn) adopt(claim wire.Claim) *Proxy {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.retired {
-		return nil
+func (c *ownerConn) quota() *wire.Quota {
+	if peer := c.stream.Peer(); peer != nil {
+		return &peer.Quota
 	}
-	var proxy *Proxy
-	if r := c.byToken[claim.Token]; r != nil {
-		proxy = r.proxy.Value()
-	}
-	if proxy == nil || !proxy.pin() {
-		proxy = c.newProxy(claim.Token)
-	} else if claim.Ticket == 0 {
-		return proxy
-	}
-	// Sent under the lock, so that no call on the proxy can overtake it.
-	if c.alive() {
-		c.link.Post(wire.Header{Type: wire.TypeClaim, Handle: proxy.ref.handle}, claim.Append(nil))
-	}
-	return proxy
+	return &wire.LeastQuota
 }
 
-func (c *ownerConn) newProxy(token wire.Token) *Proxy {
-	for c.lastHandle++; c.lastHandle == 0 || c.byHandle[c.lastHandle] != nil; {
-		c.lastHandle++
+// transact sends one call. It leaves data as it found it.
+func (c *ownerConn) transact(ctx context.Context, r *remoteRef, code Code, data *Parcel, flags Flags, metadata []byte) (*Parcel, error) {
+	h := wire.Header{Type: wire.TypeCall, Flags: wire.Flags(flags & (FlagOneway | FlagClearBuf)), Handle: r.handle, Code: uint32(code)}
+	if err := c.prepare(ctx, r, &h, data, metadata); err != nil {
+		return nil, notRun(err)
 	}
-	r := &remoteRef{conn: c, token: token, handle: c.lastHandle}
-	r.uses.Store(onePin)
-	proxy := &Proxy{ref: r}
-	r.proxy = weak.Make(proxy)
-	r.cleanup = runtime.AddCleanup(proxy, func(r *remoteRef) { r.conn.release(r) }, r)
-	c.byToken[token], c.byHandle[r.handle] = r, r
-	return proxy
+	if flags&FlagOneway != 0 {
+		return nil, c.callOneway(ctx, r, &h, data, metadata)
+	}
+	return c.call(ctx, &h, data, metadata)
 }
 
-// release tells the owner that a proxy has gone. After the last one the
-// connection closes, but only when a barrier shows that the owner has read it
-// all. Otherwise a later connection's calls could overtake this one's.
-func (c *ownerConn) release(r *remoteRef) {
-	c.mu.Lock()
-	delete(c.byHandle, r.handle)
-	if c.byToken[r.token] == r {
-		delete(c.byToken, r.token)
+// prepare completes the header, and waits until the connection can take the call.
+func (c *ownerConn) prepare(ctx context.Context, r *remoteRef, h *wire.Header, data *Parcel, metadata []byte) error {
+	limits := &c.process.limits
+	if err := c.process.measure(h, data, metadata, limits.TransactionBytes); err != nil {
+		return err
 	}
-	alive := c.alive()
-	if alive {
-		c.link.Post(wire.Header{Type: wire.TypeRelease, Handle: r.handle}, nil)
-		if len(c.byHandle) == 0 {
-			c.barrier++
-			c.link.Post(wire.Header{Type: wire.TypeBarrier, ID: c.barrier}, nil)
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	if !c.alive() || r.dead.Load() {
+		return c.awaitDeath(ctx, r)
+	}
+	if size := int(h.Size); size > c.quota().Transaction {
+		if err := c.proxies.await(ctx, r, func() bool { return c.stream.Peer() != nil }); err != nil {
+			return err
+		}
+		if limit := c.quota().Transaction; size > limit {
+			return errTooLarge(size, limit)
 		}
 	}
-	c.mu.Unlock()
-	if !alive {
-		c.process.retire(c, c.hasNoProxies)
+	return c.stream.AwaitBacklog(ctx, limits.BufferBytes)
+}
+
+// awaitDeath waits until a broken stream has been read to its end, so that the
+// proxy is known to be dead by the time its caller hears so.
+func (c *ownerConn) awaitDeath(ctx context.Context, r *remoteRef) error {
+	return c.proxies.await(ctx, r, func() bool { return false })
+}
+
+// callOneway returns once the call has left this process.
+func (c *ownerConn) callOneway(ctx context.Context, r *remoteRef, h *wire.Header, data *Parcel, metadata []byte) error {
+	cost := h.Cost()
+	if err := c.proxies.admitOneway(ctx, r, cost); err != nil {
+		return notRun(err)
+	}
+	var (
+		dropped func(error)
+		unsent  chan error
+	)
+	if len(data.files) > 0 {
+		report := make(chan error, 1)
+		unsent, dropped = report, func(err error) {
+			c.refundOneway(r, cost)
+			report <- err
+		}
+	}
+	mark, err := c.send(h, data, metadata, dropped)
+	if errors.Is(err, stream.ErrBroken) {
+		return notRun(c.awaitDeath(ctx, r))
+	}
+	if err != nil {
+		c.refundOneway(r, cost)
+		return notRun(err)
+	}
+	err = c.stream.AwaitMark(ctx, mark)
+	switch {
+	case len(unsent) > 0:
+		return notRun(<-unsent)
+	case errors.Is(err, stream.ErrBroken):
+		return c.awaitDeath(ctx, r)
+	}
+	return err
+}
+
+func (c *ownerConn) refundOneway(r *remoteRef, cost int) {
+	c.proxies.credit(0, cost)
+	c.proxies.credit(r.handle, cost)
+}
+
+// call makes a synchronous call.
+func (c *ownerConn) call(ctx context.Context, h *wire.Header, data *Parcel, metadata []byte) (*Parcel, error) {
+	call := pendingCalls.Get().(*pendingCall)
+	call.cost, call.privileged = h.Cost(), Code(h.Code).isMeta()
+	if parent, _ := ctx.Value(chainKey{}).(*callContext); parent != nil {
+		call.chain, call.parentArrived, call.privileged = parent.chain, parent.arrived, true
+		h.Flags |= wire.FlagNested
+	} else {
+		call.chain = rand.Uint64()
+	}
+	if c.draining.Load() && !call.privileged {
+		return nil, notRun(errShuttingDown)
+	}
+	if err := c.calls.admit(ctx, call, isBarePing(h)); err != nil {
+		return nil, notRun(err)
+	}
+	h.ID, h.Chain = call.id, call.chain
+	timeout := c.setTimeout(ctx, h)
+	var dropped func(error)
+	if id := call.id; len(data.files) > 0 {
+		dropped = func(err error) { c.failUnsent(id, err) }
+	}
+
+	// A lone caller reads its own reply. Several share a worker, since one who
+	// kept reading for itself would starve those it had woken.
+	reading := c.callers.Add(1) == 1 && c.stream.TryAcquireReader()
+	defer c.callers.Add(-1)
+	_, err := c.send(h, data, metadata, dropped)
+	broken := errors.Is(err, stream.ErrBroken) // the connection's end will answer
+	if err != nil && !broken {
+		c.failUnsent(call.id, err)
+	}
+	if reading {
+		c.readReply(ctx, call, min(timeout, inputTimeout))
+	} else {
+		c.stream.ScheduleReader()
+	}
+	reply, err := c.awaitReply(ctx, call)
+	if broken {
+		return nil, notRun(err)
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		awaitExpiry(ctx)
+	}
+	return reply, err
+}
+
+// setTimeout tells the owner of the deadline, and returns the time until then.
+func (c *ownerConn) setTimeout(ctx context.Context, h *wire.Header) time.Duration {
+	deadline, ok := ctx.Deadline()
+	if !ok {
+		return longestTimeout
+	}
+	now := time.Now()
+	left := min(max(deadline.Sub(now), 1), longestTimeout)
+	h.Timeout = int64(left)
+	// An owner that has yet to greet may be stopped, which is when this matters.
+	// If it turns out to ignore the flag, the timeout is only a little longer.
+	if peer := c.stream.Peer(); peer == nil || sharesClock(peer) {
+		h.Flags |= wire.FlagSinceHello
+		h.Timeout += int64(now.Sub(epoch) - c.opened)
+	}
+	return left
+}
+
+// awaitExpiry lets ctx catch up with an owner that saw the same deadline pass
+// first, so that the caller finds ctx.Err set.
+func awaitExpiry(ctx context.Context) {
+	if deadline, ok := ctx.Deadline(); ok && time.Until(deadline) < time.Millisecond && ctx.Done() != nil {
+		<-ctx.Done()
 	}
 }
 
-func (c *ownerConn) hasNoProxies() bool { return len(c.byHandle) == 0 }
+func (c *ownerConn) failUnsent(id uint32, err error) {
+	if call := c.calls.take(id); call != nil {
+		call.answer(nil, notRun(err))
+	}
+}
 
-// receive reads on behalf of callers who are parked, or of nobody.
-func (c *ownerConn) receive() {
-	for c.dispatch(nil) {
-		if c.callers.Load() == 0 {
-			c.link.Leave(false)
+// readReply uses the reading role to wait a short while for call's reply, and
+// then gives the role up.
+func (c *ownerConn) readReply(ctx context.Context, call *pendingCall, timeout time.Duration) {
+	for !call.readByCaller && len(call.done) == 0 && ctx.Err() == nil && c.stream.AwaitInput(timeout) {
+		if err := c.readFrames(call); err != nil {
+			c.end(err)
 			return
+		}
+	}
+	c.stream.ReleaseReader()
+	if c.callers.Load() > 1 {
+		c.stream.ScheduleReader()
+	}
+}
+
+func (c *ownerConn) awaitReply(ctx context.Context, call *pendingCall) (*Parcel, error) {
+	if call.readByCaller {
+		return call.result()
+	}
+	cancelled := ctx.Done()
+	if cancelled == nil {
+		<-call.done
+		return call.result()
+	}
+	select {
+	case <-call.done:
+	case <-cancelled:
+		if c.calls.abandon(call) {
+			if !errors.Is(ctx.Err(), context.DeadlineExceeded) { // the owner knows the deadline
+				c.stream.Post(wire.Header{Type: wire.TypeCancel, ID: call.id}, nil)
+			}
+			return nil, ctx.Err()
+		}
+		<-call.done
+	}
+	return call.result()
+}
+
+// read is run by a worker that has the reading role, on behalf of callers who
+// are parked, or of nobody.
+func (c *ownerConn) read() {
+	for {
+		if err := c.readFrames(nil); err != nil {
+			c.end(err)
+			return
+		}
+		if c.callers.Load() == 0 {
+			break
 		}
 		// Those just woken go first, so that their next calls form a batch.
 		runtime.Gosched()
-		if !c.awaitsReplies() || !c.link.Linger(replyPatience) {
-			c.link.Leave(false)
-			return
-		}
-	}
-}
-
-func (c *ownerConn) awaitsReplies() bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return len(c.calls) > 0
-}
-
-// dispatch acts on the frames that have arrived, as far as the reply to own.
-// It reports false if the connection has ended, taking the reading role with it.
-func (c *ownerConn) dispatch(own *pendingCall) bool {
-	var f link.Frame
-	for own == nil || !own.readByCaller {
-		ok, err := c.link.Next(&f)
-		if ok {
-			err = c.handle(&f, own)
-			f.Release()
-		}
-		if err != nil {
-			c.end(err)
-			return false
-		}
-		if !ok {
+		if c.calls.empty() || !c.stream.AwaitInput(inputTimeout) {
 			break
 		}
 	}
-	return true
+	c.stream.ReleaseReader()
 }
 
-func (c *ownerConn) handle(f *link.Frame, own *pendingCall) error {
+// readFrames acts on the frames that have arrived, as far as the reply to own.
+func (c *ownerConn) readFrames(own *pendingCall) error {
+	var f stream.Frame
+	for own == nil || !own.readByCaller {
+		ok, err := c.stream.Next(&f)
+		if ok {
+			err = c.receive(&f, own)
+			f.Release()
+		}
+		if !ok || err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *ownerConn) receive(f *stream.Frame, own *pendingCall) error {
 	switch f.Type {
 	case wire.TypeReply:
-		return c.deliver(f, own)
-	case wire.TypeBarrier:
-		if c.process.retire(c, func() bool { return c.hasNoProxies() && f.ID == c.barrier }) {
-			return io.EOF
-		}
-		return nil
-	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	defer c.announceRoom()
-	r := c.byHandle[f.Handle]
-	switch f.Type {
+		return c.receiveReply(f, own)
 	case wire.TypeHello:
-		c.greeted, c.quota = true, c.link.PeerQuota()
+		c.calls.setQuota(*c.quota())
+		c.proxies.greeted(c.stream.Peer())
 	case wire.TypeCredit:
-		if f.Handle == 0 {
-			c.onewayCost -= int(f.Code)
-		} else if r != nil {
-			r.onewayCost -= int(f.Code)
-		}
+		c.proxies.credit(f.Handle, int(f.Code))
 	case wire.TypeGone:
-		if r != nil {
-			c.mourn(r)
+		c.proxies.objectGone(f.Handle)
+	case wire.TypeDrain:
+		c.draining.Store(true)
+		c.proxies.credit(0, 0) // wakes the senders who wait
+	case wire.TypeBarrier:
+		if c.process.retire(c, f.ID) {
+			return io.EOF
 		}
 	default:
 		return fmt.Errorf("an owner sent a frame of type %d", f.Type)
@@ -196,33 +311,41 @@ func (c *ownerConn) handle(f *link.Frame, own *pendingCall) error {
 	return nil
 }
 
-func (c *ownerConn) announceRoom() {
-	if c.room != nil {
-		close(c.room)
-		c.room = nil
+func (c *ownerConn) receiveReply(f *stream.Frame, own *pendingCall) error {
+	call := c.calls.take(f.ID)
+	if call == nil {
+		return errors.New("the peer answered a call that was not made")
 	}
+	reply, _ := c.unmarshal(f)
+	err := reply.Err()
+	if err == nil && f.Flags&wire.FlagFailed != 0 {
+		if err = readFailure(reply); f.Flags&wire.FlagNotRun != 0 {
+			err = notRun(err)
+		}
+	}
+	if err != nil || call.abandoned {
+		reply.Release()
+		reply = nil
+	}
+	if call == own {
+		call.reply, call.err, call.readByCaller = reply, err, true
+	} else {
+		call.answer(reply, err)
+	}
+	return nil
 }
 
-// end is the owner's death, as far as this process can tell.
+// end is the owner's death, as far as this process can tell. The caller has the
+// reading role.
 func (c *ownerConn) end(cause error) {
-	c.close(cause)
-	c.mu.Lock()
+	c.closeStream(cause)
 	c.dead.Store(true)
-	for _, r := range c.byHandle {
-		c.mourn(r)
-	}
-	for _, call := range c.calls {
-		call.answer(nil, c.deathError())
-	}
-	c.calls = nil
-	c.announceRoom()
-	c.mu.Unlock()
-	c.process.retire(c, c.hasNoProxies)
-	c.leaveCensus()
-	c.finish()
+	c.proxies.ownerGone()
+	c.calls.fail(c.deathError())
+	c.process.retire(c, 0)
+	c.process.ownerCounts.remove(c.pid, c.uid)
+	c.markEnded()
 }
-
-var errDeadAndClosed = fmt.Errorf("%w: %w", ErrDeadObject, ErrClosed)
 
 func (c *ownerConn) deathError() error {
 	if c.process.lifetime.Err() != nil {

@@ -9,11 +9,15 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/gobinder/gobinder/binder/internal/folder"
-	"github.com/gobinder/gobinder/binder/internal/link"
+	"github.com/gobinder/gobinder/binder/internal/stream"
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
+
+// catchUpLimit bounds the wait for a peer that sends as fast as it is read.
+const catchUpLimit = time.Second
 
 // A Process is a program's membership of one context. A program may have
 // several; to its peers each is a process of its own. It is safe for
@@ -21,34 +25,34 @@ import (
 type Process struct {
 	config
 	log         *reporter
-	rings       link.Rings
+	rings       stream.Rings
 	folder      folder.Folder
 	address     wire.Address
 	permissions folder.PermissionCache
-	poller      *link.Poller
+	scheduler   *stream.Scheduler
 	exports     *exports
+	acceptor    acceptor
+	pool        pool
 
-	pool pool
+	ownerCounts, holderCounts *peerCounts
+
 	// accepted counts the calls from peers that are not finished.
 	accepted atomic.Int64
-	quiet    chan struct{} // signalled when that reaches zero during a shutdown
+	refusing atomic.Bool   // a shutdown lets no new call in
+	quiet    chan struct{} // signalled when accepted then reaches zero
 
 	// serving ends when Shutdown or Close begins, and lifetime when Close does.
 	serving, lifetime context.Context
 	stopServing, end  context.CancelFunc
-	draining          atomic.Bool
 	closeOnce         sync.Once
 	done              chan struct{}
-	running           sync.WaitGroup // the listener and each connection
+	running           sync.WaitGroup // each connection, the socket and the manager's watch
 
-	mu       sync.Mutex
-	closed   bool
-	listener *folder.Listener
-	seat     *folder.Seat
-	owners   map[wire.Address]*ownerConn
-	holders  map[*holderConn]struct{}
-
-	ownerCensus, holderCensus census
+	mu      sync.Mutex
+	closed  bool
+	seat    *folder.Seat
+	owners  map[wire.Address]*ownerConn
+	holders map[*holderConn]struct{}
 }
 
 // DefaultDir returns the folder of the context that [Join] uses without
@@ -82,15 +86,17 @@ func Join(options ...Option) (*Process, error) {
 	if p.folder, err = folder.At(p.dir); err != nil {
 		return nil, err
 	}
-	if p.poller, err = link.NewPoller(); err != nil {
+	if p.scheduler, err = stream.NewScheduler(); err != nil {
 		return nil, err
 	}
+	sharedClock() // now, while there is surely a descriptor to read its name with
 	p.log = &reporter{logger: cmp.Or(p.logger, slog.Default())}
-	p.ownerCensus, p.holderCensus = newCensus(&p.limits), newCensus(&p.limits)
-	p.exports = newExports(p.limits)
-	p.pool = pool{running: make(chan struct{}, p.limits.Handlers), log: p.log}
+	p.acceptor.process = p
+	p.ownerCounts, p.holderCounts = newPeerCounts(&p.limits), newPeerCounts(&p.limits)
 	p.lifetime, p.end = context.WithCancel(context.Background())
 	p.serving, p.stopServing = context.WithCancel(p.lifetime)
+	p.exports = newExports(p.limits, func() { p.catchUp(p.lifetime) })
+	p.pool = pool{running: make(chan struct{}, p.limits.Handlers), log: p.log}
 	return p, nil
 }
 
@@ -112,19 +118,18 @@ func (p *Process) Draining() <-chan struct{} { return p.serving.Done() }
 // Close also removes the sockets that killed processes have left in the folder.
 func (p *Process) Close() error {
 	p.closeOnce.Do(func() {
+		p.stopServing()
 		p.mu.Lock()
 		p.closed = true
-		listener, seat := p.listener, p.seat
+		seat := p.seat
 		p.mu.Unlock()
-		if listener != nil {
-			listener.Close()
-		}
+		p.acceptor.close()
 		for _, c := range p.connections() {
-			c.link.Abort(ErrClosed)
+			c.stream.Abort(ErrClosed)
 		}
 		p.end()
 		p.running.Wait()
-		p.poller.Close()
+		p.scheduler.Close()
 		p.exports.close()
 		p.folder.Sweep(p.address)
 		if seat != nil {
@@ -135,14 +140,67 @@ func (p *Process) Close() error {
 	return nil
 }
 
-// Shutdown finishes the calls that have arrived, queued oneway calls included,
-// sends their replies, and then closes the process. Meanwhile new calls fail
-// with [ErrDeadObject], unless they are nested in a call that this process
-// awaits. If ctx ends first, Shutdown closes at once and returns its error.
+// Shutdown finishes the calls that have arrived, sends their replies, and then
+// closes the process. If it returns nil, every oneway call that returned nil to
+// its sender has run. Meanwhile new calls fail with [ErrDeadObject], unless they
+// are nested in a call that this process awaits. If ctx ends first, Shutdown
+// closes at once and returns its error.
 func (p *Process) Shutdown(ctx context.Context) error {
 	defer p.Close()
-	p.draining.Store(true)
 	p.stopServing()
+	for _, c := range p.holderConns() {
+		c.announceDrain()
+	}
+	p.catchUp(ctx)
+	p.refusing.Store(true)
+	if err := p.awaitQuiet(ctx); err != nil {
+		return err
+	}
+
+	// Oneway calls may still be on their way from senders who have not heard.
+	// After a hang-up they fail there, and what was sent before is still read.
+	p.acceptor.close()
+	holders := p.holderConns()
+	for _, c := range holders {
+		if err := c.stream.AwaitBacklog(ctx, 0); err != nil {
+			return err
+		}
+		c.stream.Hangup()
+	}
+	for _, c := range holders {
+		if err := await(ctx, c.ended); err != nil {
+			return err
+		}
+	}
+	if err := p.awaitQuiet(ctx); err != nil {
+		return err
+	}
+	// What is queued to owners includes the grants for the objects in our replies.
+	for _, c := range p.connections() {
+		if err := c.stream.AwaitBacklog(ctx, 0); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// await prefers done if ctx has ended too.
+func await(ctx context.Context, done <-chan struct{}) error {
+	select {
+	case <-done:
+		return nil
+	case <-ctx.Done():
+	}
+	select {
+	case <-done:
+		return nil
+	default:
+		return ctx.Err()
+	}
+}
+
+func (p *Process) awaitQuiet(ctx context.Context) error {
+	defer p.signalQuiet() // for another Shutdown
 	for p.accepted.Load() > 0 {
 		select {
 		case <-p.quiet:
@@ -152,19 +210,61 @@ func (p *Process) Shutdown(ctx context.Context) error {
 			return ctx.Err()
 		}
 	}
-	for _, c := range p.connections() {
-		if err := c.link.AwaitBacklog(ctx, 0); err != nil {
-			return err
-		}
-	}
 	return nil
 }
 
 func (p *Process) finishCall() {
-	if p.accepted.Add(-1) == 0 && p.draining.Load() {
+	if p.accepted.Add(-1) == 0 && p.refusing.Load() {
+		p.signalQuiet()
+	}
+}
+
+func (p *Process) signalQuiet() {
+	select {
+	case p.quiet <- struct{}{}:
+	default:
+	}
+}
+
+// catchUp acts on all that holders have sent by now. It comes before any verdict
+// on their silence, which may only mean that this process was paused.
+func (p *Process) catchUp(ctx context.Context) {
+	p.acceptor.catchUp()
+	var pending []<-chan struct{}
+	for _, c := range p.holderConns() {
+		pending = append(pending, c.stream.CatchUp())
+	}
+	awaitAll(ctx, pending)
+}
+
+// reapHolders ends the connections whose peers have gone unnoticed, as they do
+// while this process is paused. It reports whether there were any.
+func (p *Process) reapHolders() bool {
+	var ends []<-chan struct{}
+	for _, c := range p.holderConns() {
+		if c.stream.HungUp() {
+			c.stream.ScheduleReader()
+			ends = append(ends, c.ended)
+		}
+	}
+	awaitAll(p.lifetime, ends)
+	return len(ends) > 0
+}
+
+// awaitAll waits for up to catchUpLimit. It counts that in steps, so that a
+// pause of this process uses up only one.
+func awaitAll(ctx context.Context, pending []<-chan struct{}) {
+	const steps = 10
+	ticker := time.NewTicker(catchUpLimit / steps)
+	defer ticker.Stop()
+	for left := steps; left > 0 && len(pending) > 0; {
 		select {
-		case p.quiet <- struct{}{}:
-		default:
+		case <-pending[0]:
+			pending = pending[1:]
+		case <-ticker.C:
+			left--
+		case <-ctx.Done():
+			return
 		}
 	}
 }
@@ -176,7 +276,7 @@ func (p *Process) Disconnect(pid int) int {
 	cut := slices.DeleteFunc(p.connections(), func(c *connection) bool { return c.pid != pid })
 	// Ours to it go last, because their end runs death recipients, who may reconnect.
 	for _, c := range slices.Backward(cut) {
-		c.link.Abort(io.EOF)
+		c.stream.Abort(io.EOF)
 	}
 	for _, c := range cut {
 		<-c.ended
@@ -184,7 +284,61 @@ func (p *Process) Disconnect(pid int) int {
 	return len(cut)
 }
 
-// connections lists those to owners, then those from holders.
+// addHolder returns a new connection, whose reading role the caller has.
+func (p *Process) addHolder(caller Caller) (*holderConn, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	c := newHolderConn(p, caller)
+	if err := c.open(p.holderCounts, stream.Config{Read: c.read}); err != nil {
+		return nil, err
+	}
+	p.holders[c] = struct{}{}
+	return c, nil
+}
+
+func (p *Process) removeHolder(c *holderConn) {
+	p.holderCounts.remove(c.pid, c.uid)
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	delete(p.holders, c)
+}
+
+// addOwner returns the connection to use: c, unless one as good got there first.
+// If it is c and alive, the caller has its reading role.
+func (p *Process) addOwner(c *ownerConn) (*ownerConn, error) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if known := p.owners[c.address]; known != nil && (known.alive() || !c.alive()) {
+		return known, nil
+	}
+	if c.alive() {
+		if err := c.open(p.ownerCounts, stream.Config{Dialled: true, Read: c.read}); err != nil {
+			return nil, err
+		}
+	}
+	p.owners[c.address] = c
+	return c, nil
+}
+
+// retire forgets a connection if nothing uses it, and reports whether it did.
+func (p *Process) retire(c *ownerConn, barrier uint32) bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if !c.proxies.retire(barrier) {
+		return false
+	}
+	if p.owners[c.address] == c {
+		delete(p.owners, c.address)
+	}
+	return true
+}
+
+// awaitsChain reports whether this process is waiting for a call in the chain.
+func (p *Process) awaitsChain(chain uint64) bool {
+	return slices.ContainsFunc(p.ownerConns(), func(c *ownerConn) bool { return c.calls.awaits(chain) })
+}
+
+// connections lists the live ones to owners, then those from holders.
 func (p *Process) connections() []*connection {
 	var all []*connection
 	for _, c := range p.ownerConns() {
@@ -192,9 +346,7 @@ func (p *Process) connections() []*connection {
 			all = append(all, &c.connection)
 		}
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	for c := range p.holders {
+	for _, c := range p.holderConns() {
 		all = append(all, &c.connection)
 	}
 	return all
@@ -204,4 +356,10 @@ func (p *Process) ownerConns() []*ownerConn {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	return slices.Collect(maps.Values(p.owners))
+}
+
+func (p *Process) holderConns() []*holderConn {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return slices.Collect(maps.Keys(p.holders))
 }

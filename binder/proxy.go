@@ -2,6 +2,7 @@ package binder
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"runtime"
 	"sync/atomic"
@@ -31,10 +32,11 @@ type remoteRef struct {
 	// uses counts holds in its low half and pins in its high half, so that one
 	// Release too many cannot end a call or a link. At zero it stays there.
 	uses atomic.Int64
-	// mourned is set once this proxy has acted on the object's death.
-	mourned atomic.Bool
+	// dead is set once this proxy has acted on the object's death.
+	dead atomic.Bool
 
-	// Guarded by conn.mu.
+	// Guarded by the lock of conn.proxies.
+	released   bool
 	links      []*Link
 	onewayCost int
 }
@@ -53,6 +55,13 @@ func (r *remoteRef) use(amount int64) bool {
 		if r.uses.CompareAndSwap(uses, uses+amount) {
 			return true
 		}
+	}
+}
+
+func (r *remoteRef) release() {
+	r.conn.proxies.release(r)
+	if !r.conn.alive() {
+		r.conn.process.retire(r.conn, 0)
 	}
 }
 
@@ -93,12 +102,12 @@ func (p *Proxy) unpin() {
 
 func (p *Proxy) letGo() {
 	p.ref.cleanup.Stop()
-	p.ref.conn.release(p.ref)
+	p.ref.release()
 	runtime.KeepAlive(p) // Stop is reliable only while p is reachable
 }
 
 // IsAlive reports whether the owner's death is still unknown.
-func (p *Proxy) IsAlive() bool { return !p.ref.mourned.Load() }
+func (p *Proxy) IsAlive() bool { return !p.ref.dead.Load() }
 
 // Ping asks the owner whether the object is alive.
 func (p *Proxy) Ping(ctx context.Context) error {
@@ -124,7 +133,7 @@ func (p *Proxy) Transact(ctx context.Context, code Code, data *Parcel, flags Fla
 	data = requestParcel(data, flags)
 	defer data.Release()
 	if !p.pin() {
-		return nil, errReleased
+		return nil, notRun(errReleased)
 	}
 	defer p.unpin()
 	if chain := p.ref.conn.process.clientInterceptors; len(chain) > 0 && !code.isMeta() {
@@ -138,12 +147,19 @@ func (p *Proxy) transactThrough(ctx context.Context, chain []Interceptor, code C
 		Object: p, Descriptor: data.descriptor, Method: data.method,
 		Code: code, Flags: flags, Metadata: map[string]string{}, Data: data,
 	}
+	mayHaveRun := false
 	err := intercept(ctx, chain, call, func(ctx context.Context) error {
 		call.Reply.Release() // of an earlier attempt
 		call.Reply = nil
 		metadata, err := appendMetadata(nil, call.Metadata)
 		if err == nil {
 			call.Reply, err = p.ref.conn.transact(ctx, p.ref, code, data, flags, metadata)
+		}
+		var unrun notRunError
+		if !errors.As(err, &unrun) {
+			mayHaveRun = true
+		} else if mayHaveRun { // an earlier attempt did
+			return unrun.cause
 		}
 		return err
 	})

@@ -32,17 +32,16 @@ func (p *Process) Stats() Stats {
 	s := Stats{Calls: int(p.accepted.Load())}
 	s.Objects, s.HandOffs = p.exports.counts()
 	for _, c := range p.ownerConns() {
-		c.mu.Lock()
-		s.Proxies += len(c.byHandle)
-		s.Links += c.links
+		proxies, links := c.proxies.counts()
+		s.Proxies += proxies
+		s.Links += links
 		if !c.alive() {
-			s.DeadProxies += len(c.byHandle)
+			s.DeadProxies += proxies
 		}
-		c.mu.Unlock()
 	}
 	for _, c := range p.connections() {
 		s.Connections++
-		if c.link.UsesRings() {
+		if c.stream.UsesRings() {
 			s.SharedMemory++
 		}
 	}
@@ -110,7 +109,7 @@ func (m *meter) record(took time.Duration, failed bool) {
 }
 
 func (l *Local) stats(ctx context.Context) ObjectStats {
-	s := ObjectStats{Queued: l.oneways.length()}
+	s := ObjectStats{Queued: l.oneways.waiting()}
 	s.Holders, _ = l.Holders()
 	if c := callingConn(ctx); c != nil {
 		s.Process = c.process.Stats()

@@ -18,8 +18,23 @@ type Buffer struct {
 
 var pools [largestShift - smallestShift + 1]sync.Pool
 
+// capacity is a power of two and, for the large classes, a little more. A
+// payload of a round size then still fits with its heads.
+func capacity(class int) int {
+	const slack = 8 << 10
+	size := 1 << (class + smallestShift)
+	if size >= 8*slack {
+		return size + slack
+	}
+	return size
+}
+
 func class(size int) int {
-	return max(bits.Len(uint(max(size, 1)-1)), smallestShift) - smallestShift
+	c := max(bits.Len(uint(max(size, 1)-1)), smallestShift) - smallestShift
+	if c > 0 && size <= capacity(c-1) {
+		return c - 1
+	}
+	return c
 }
 
 // Get returns an empty buffer with room for at least size bytes.
@@ -31,7 +46,7 @@ func Get(size int) *Buffer {
 	if b, ok := pools[c].Get().(*Buffer); ok {
 		return b
 	}
-	return &Buffer{B: make([]byte, 0, 1<<(c+smallestShift))}
+	return &Buffer{B: make([]byte, 0, capacity(c))}
 }
 
 // Bytes returns the content. A nil Buffer has none.

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -17,9 +16,6 @@ import (
 const (
 	managerName = "manager"
 	lockName    = "manager.lock"
-	// pollPeriod is for a user who has run out of inotify instances, or may
-	// not look into the folder yet.
-	pollPeriod = 200 * time.Millisecond
 )
 
 // ErrTaken says that another process is the manager.
@@ -29,6 +25,7 @@ var ErrTaken = errors.New("the manager's lock is taken")
 type Seat struct {
 	folder Folder
 	lock   *os.File
+	target string // of the link that announces this manager
 }
 
 // TakeSeat makes this process the manager, and opens or closes the context to
@@ -81,15 +78,56 @@ func (f Folder) setShared(shared bool) error {
 func (s *Seat) Announce(address wire.Address) error {
 	draft := s.folder.join(draftPrefix + managerName)
 	os.Remove(draft)
-	if err := os.Symlink(filepath.Join(peersName, address.String()), draft); err != nil {
+	s.target = filepath.Join(peersName, address.String())
+	if err := os.Symlink(s.target, draft); err != nil {
 		return err
 	}
 	return os.Rename(draft, s.folder.join(managerName))
 }
 
+func (s *Seat) announced() bool {
+	target, err := os.Readlink(s.folder.join(managerName))
+	return err == nil && target == s.target
+}
+
+// AwaitLoss waits until the manager's files have been deleted or replaced, and
+// says which. It returns nil when ctx ends.
+func (s *Seat) AwaitLoss(ctx context.Context) error {
+	const removals = unix.IN_DELETE | unix.IN_MOVED_FROM | unix.IN_MOVED_TO
+	w := newWatch(ctx)
+	defer w.close()
+	_ = w.add(s.folder.Path, removals) // check reports a folder that has gone
+	_ = w.add(s.folder.join(peersName), unix.IN_DELETE|unix.IN_MOVED_FROM)
+	for dir := s.folder.Path; dir != "/"; dir = filepath.Dir(dir) {
+		_ = w.add(dir, unix.IN_MOVE_SELF|unix.IN_MASK_ADD) // only a readable one can be watched
+	}
+	for ctx.Err() == nil {
+		if err := s.check(); err != nil && ctx.Err() == nil {
+			return err
+		}
+		w.wait()
+	}
+	return nil
+}
+
+// check takes only absence for a loss, and no error that may pass.
+func (s *Seat) check() error {
+	for _, name := range []string{managerName, lockName, s.target} {
+		if _, err := os.Lstat(s.folder.join(name)); errors.Is(err, fs.ErrNotExist) {
+			return fmt.Errorf("%q has been deleted", s.folder.join(name))
+		}
+	}
+	if target, err := os.Readlink(s.folder.join(managerName)); err == nil && target != s.target {
+		return fmt.Errorf("%q now leads to another manager", s.folder.join(managerName))
+	}
+	return nil
+}
+
 // Close gives the seat up.
 func (s *Seat) Close() {
-	os.Remove(s.folder.join(managerName))
+	if s.announced() {
+		os.Remove(s.folder.join(managerName))
+	}
 	// Closing alone would leave the lock with a child that has yet to exec.
 	_ = unix.Flock(int(s.lock.Fd()), unix.LOCK_UN)
 	s.lock.Close()
@@ -122,52 +160,32 @@ func (f Folder) Manager() (wire.Address, error) {
 // AwaitManager calls found now, and again after each announcement, until it
 // reports true or ctx ends.
 func (f Folder) AwaitManager(ctx context.Context, found func() bool) error {
-	for !found() {
-		if done, err := f.awaitChange(ctx, found); done || err != nil {
-			return err
-		}
+	if found() {
+		return nil
 	}
-	return nil
+	w := newWatch(ctx)
+	defer w.close()
+	for ctx.Err() == nil {
+		f.watchForManager(w)
+		if found() { // it may have come before the watch
+			return nil
+		}
+		w.wait()
+	}
+	return ctx.Err()
 }
 
-func (f Folder) awaitChange(ctx context.Context, found func() bool) (bool, error) {
-	events, err := f.watch()
-	if err != nil {
-		select {
-		case <-time.After(pollPeriod):
-		case <-ctx.Done():
-		}
-		return false, ctx.Err()
-	}
-	defer events.Close()
-	if found() { // it may have come before the watch
-		return true, nil
-	}
-	defer context.AfterFunc(ctx, func() { events.Close() })()
-	var event [unix.SizeofInotifyEvent + unix.NAME_MAX + 1]byte
-	_, _ = events.Read(event[:]) // any outcome is a reason to look again
-	return false, ctx.Err()
-}
-
-// watch reports new entries in the folder or, until the manager has made
-// that, in its nearest ancestor.
-func (f Folder) watch() (*os.File, error) {
-	fd, err := unix.InotifyInit1(unix.IN_CLOEXEC | unix.IN_NONBLOCK)
-	if err != nil {
-		return nil, err
-	}
+// watchForManager watches the folder or, until the manager has made that, its
+// nearest ancestor.
+func (f Folder) watchForManager(w *watch) {
 	const changes = unix.IN_CREATE | unix.IN_MOVED_TO | unix.IN_DELETE_SELF | unix.IN_MOVE_SELF
-	for dir, missing := f.Path, ""; ; dir, missing = filepath.Dir(dir), dir {
-		if _, err = unix.InotifyAddWatch(fd, dir, changes); errors.Is(err, unix.ENOENT) {
-			continue
-		}
-		if _, statErr := os.Stat(missing); err == nil && statErr == nil {
-			_, err = unix.InotifyAddWatch(fd, missing, changes) // made just now
-		}
-		if err != nil {
-			unix.Close(fd)
-			return nil, err
-		}
-		return os.NewFile(uintptr(fd), "inotify"), nil
+	dir, missing := f.Path, ""
+	err := w.add(dir, changes)
+	for errors.Is(err, unix.ENOENT) {
+		dir, missing = filepath.Dir(dir), dir
+		err = w.add(dir, changes)
 	}
+	// Polling covers a folder that this user may not look into yet, or that was made just now.
+	_, statErr := os.Stat(missing)
+	w.polling = err != nil || statErr == nil
 }

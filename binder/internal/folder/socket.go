@@ -8,7 +8,6 @@ import (
 	"os"
 	"strings"
 	"syscall"
-	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -20,12 +19,19 @@ const (
 	// A socket has this prefix until it listens, so that no sweep takes it for
 	// a dead one.
 	draftPrefix = "."
-	// connectPatience applies when thousands of connections await the owner.
-	connectPatience = time.Second
+	// A oneway call returns once the kernel has it, and the kernel counts some
+	// 770 bytes for the smallest. It doubles this number, which makes room for
+	// an object's whole quota of them, as far as net.core.wmem_max allows.
+	sendBuffer = 2 << 20
 )
 
-// ErrGone says that the process at an address is dead, whoever has its socket now.
-var ErrGone = errors.New("the process has gone")
+var (
+	// ErrGone says that the process at an address is dead, whoever has its socket now.
+	ErrGone = errors.New("the process has gone")
+	// ErrNotNow says that its queue of connections is full, or that this process
+	// is short of descriptors.
+	ErrNotNow = errors.New("a connection cannot be made yet")
+)
 
 // NewAddress returns an address for this process that has never been used.
 func NewAddress() wire.Address {
@@ -53,48 +59,63 @@ func (f Folder) withSocketName(name string, use func(unix.Sockaddr) error) error
 	return use(&unix.SockaddrUnix{Name: fmt.Sprintf("/proc/self/fd/%d/%s", dir, name)})
 }
 
-func (f Folder) connect(name string, socketFlags int) (int, error) {
-	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|socketFlags, 0)
+func (f Folder) connect(name string) (int, error) {
+	fd, err := unix.Socket(unix.AF_UNIX, unix.SOCK_STREAM|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if err != nil {
 		return 0, err
 	}
-	patience := unix.NsecToTimeval(int64(connectPatience))
-	if err = unix.SetsockoptTimeval(fd, unix.SOL_SOCKET, unix.SO_SNDTIMEO, &patience); err == nil {
-		err = f.withSocketName(name, func(address unix.Sockaddr) error {
-			for {
-				if err := unix.Connect(fd, address); !errors.Is(err, unix.EINTR) {
-					return err
-				}
-			}
-		})
-	}
-	if err != nil {
+	if err := f.withSocketName(name, func(address unix.Sockaddr) error { return unix.Connect(fd, address) }); err != nil {
 		unix.Close(fd)
 		return 0, err
 	}
 	return fd, nil
 }
 
-// Dial connects from one address to another, and has the kernel confirm who
-// listens there before anything is sent. It returns that process's pid.
-func (f Folder) Dial(from, to wire.Address) (fd, pid int, err error) {
-	info, err := os.Lstat(f.join(peersName, to.String()))
-	if err == nil {
-		if info.Mode().Type() != fs.ModeSocket || ownerOf(info) != to.UID {
-			return 0, 0, ErrGone
-		}
-		fd, err = f.connect(to.String(), 0)
+// Dial connects from one address to another, has the kernel confirm who listens
+// there, and sends the greeting. It never waits. It returns that process's pid,
+// with ErrNotNow too if the address tells it.
+func (f Folder) Dial(from, to wire.Address, greeting []byte) (fd, pid int, err error) {
+	fd, pid, err = f.dial(from, to, greeting)
+	if errors.Is(err, unix.EPIPE) {
+		// If this process was paused after connecting, the owner gave up on the greeting.
+		fd, pid, err = f.dial(from, to, greeting)
 	}
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ECONNREFUSED) {
+	var errno unix.Errno
+	errors.As(err, &errno)
+	switch errno {
+	case 0:
+		return fd, pid, err
+	case unix.ENOENT, unix.ECONNREFUSED, unix.EPIPE:
+		return 0, 0, ErrGone
+	case unix.EAGAIN, unix.EMFILE, unix.ENFILE, unix.ENOBUFS, unix.ENOMEM:
+		if sameNamespace(from, to) {
+			pid = int(to.PID)
+		}
+		return 0, pid, fmt.Errorf("%w: %w", ErrNotNow, err)
+	}
+	return 0, 0, fmt.Errorf("connecting to pid %d in context %q: %w", to.PID, f.Path, err)
+}
+
+func (f Folder) dial(from, to wire.Address, greeting []byte) (fd, pid int, err error) {
+	info, err := os.Lstat(f.join(peersName, to.String()))
+	if err != nil {
+		return 0, 0, err
+	}
+	if info.Mode().Type() != fs.ModeSocket || ownerOf(info) != to.UID {
 		return 0, 0, ErrGone
 	}
-	if err != nil {
-		return 0, 0, fmt.Errorf("connecting to pid %d in context %q: %w", to.PID, f.Path, err)
+	if fd, err = f.connect(to.String()); err != nil {
+		return 0, 0, err
 	}
 	peer, err := unix.GetsockoptUcred(fd, unix.SOL_SOCKET, unix.SO_PEERCRED)
 	if err != nil || peer.Uid != to.UID || sameNamespace(from, to) && uint32(peer.Pid) != to.PID {
 		unix.Close(fd)
 		return 0, 0, ErrGone
+	}
+	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, sendBuffer) // with less, senders only wait sooner
+	if _, err := unix.SendmsgN(fd, greeting, nil, nil, unix.MSG_NOSIGNAL); err != nil {
+		unix.Close(fd)
+		return 0, 0, err
 	}
 	return fd, int(peer.Pid), nil
 }
@@ -120,7 +141,7 @@ func (f Folder) abandoned(from, owner wire.Address, draft bool) bool {
 	if draft {
 		return false
 	}
-	fd, err := f.connect(owner.String(), unix.SOCK_NONBLOCK)
+	fd, err := f.connect(owner.String())
 	if err == nil {
 		unix.Close(fd)
 	}

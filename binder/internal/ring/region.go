@@ -4,10 +4,17 @@
 // its own position privately, checks the other's before using it, and bytes
 // are copied out before anything parses them.
 //
-// Every shared word is accessed through sync/atomic, which is sequentially
-// consistent on every architecture. Storing a position therefore publishes the
-// bytes copied before it, and when one end stores a flag and loads a position
-// while the other does the reverse, at least one of them sees the other's store.
+// No wake-up is lost, because each end writes and then reads: a sleeper sets
+// its flag and loads the other's position, and the other stores its position
+// and loads the flag. If neither load can pass the write before it, at least one
+// end sees the other's write. Storing a position also publishes the bytes copied
+// before it.
+//
+// Every write is therefore a Swap, never a Store. In an ordinary build both are
+// an XCHG on amd64, which is a full fence. Under the race detector, though, a
+// Store outside Go's heap is a plain MOV, which a later load can pass; a Swap is
+// still an XCHG. On arm64 a Swap is SWPAL, or LDAXR and STLXR, and a Load is LDAR,
+// which cannot pass an earlier store-release.
 package ring
 
 import (

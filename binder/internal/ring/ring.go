@@ -38,7 +38,7 @@ func (w *Writer) Write(b []byte) (int, error) {
 // Publish shows the reader what has been written, and reports whether the
 // reader must be woken.
 func (w *Writer) Publish() (wake bool) {
-	w.shared.written.Store(w.written)
+	w.shared.written.Swap(w.written)
 	return w.shared.readerWaits.Load() != 0 && w.shared.readerWaits.Swap(0) != 0
 }
 
@@ -48,16 +48,19 @@ func (w *Writer) Ready() bool { return w.refresh() != nil || w.room() > 0 }
 // Sleep asks to be woken when there is room. It reports false if the writer
 // must not wait, because it is Ready.
 func (w *Writer) Sleep() bool {
-	w.shared.writerWaits.Store(1)
+	w.shared.writerWaits.Swap(1)
 	return !w.Ready()
 }
 
 // Trim gives the pages of an empty ring back to the system, in both processes.
-// It reports false if some bytes are still unread.
+// If some bytes are still unread, it reports false, and has asked to be woken
+// when the reader has moved.
 func (w *Writer) Trim() bool {
+	w.shared.writerWaits.Swap(1)
 	if w.refresh() != nil || w.read != w.written {
 		return false
 	}
+	w.shared.writerWaits.Swap(0)
 	_ = unix.Madvise(w.data, unix.MADV_REMOVE) // at worst the pages stay
 	return true
 }
@@ -106,7 +109,7 @@ func (r *Reader) Publish() (wake bool) {
 		return false
 	}
 	r.returned = r.read
-	r.shared.read.Store(r.read)
+	r.shared.read.Swap(r.read)
 	return r.shared.writerWaits.Load() != 0 && r.shared.writerWaits.Swap(0) != 0
 }
 
@@ -114,7 +117,7 @@ func (r *Reader) Publish() (wake bool) {
 // must not wait, because it is Ready.
 func (r *Reader) Sleep() bool {
 	r.asleep = true
-	r.shared.readerWaits.Store(1)
+	r.shared.readerWaits.Swap(1)
 	return !r.Ready()
 }
 
@@ -122,6 +125,6 @@ func (r *Reader) Sleep() bool {
 func (r *Reader) Wake() {
 	if r.asleep {
 		r.asleep = false
-		r.shared.readerWaits.Store(0)
+		r.shared.readerWaits.Swap(0)
 	}
 }

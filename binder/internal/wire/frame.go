@@ -36,6 +36,7 @@ const (
 	TypeBarrier                 // to the owner, who echoes it
 	TypeOffer                   // to the owner
 	TypeSwitch                  // both
+	TypeDrain                   // to the holder, with FeatureDrain
 )
 
 // Flags qualify a call or a reply.
@@ -46,7 +47,13 @@ const (
 	FlagOneway Flags = 0x01
 	FlagNested Flags = 0x02
 	FlagFailed Flags = 0x04
+	// FlagSinceHello makes a call's Timeout count from the Time in its sender's hello.
+	FlagSinceHello Flags = 0x08
+	// FlagNotRun marks the failure of a call whose handler never began.
+	FlagNotRun Flags = 0x10
 	FlagClear  Flags = 0x20
+	// FlagCrowded marks a reply from an owner who has more callers than cores.
+	FlagCrowded Flags = 0x40
 )
 
 // HeaderSize is the size of an encoded Header.

@@ -16,8 +16,19 @@ const (
 // Features are optional parts of the protocol, used when both sides have them.
 type Features uint32
 
-// FeatureRings says that the sender can move the connection to shared memory.
-const FeatureRings Features = 1
+const (
+	// FeatureRings moves the connection to shared memory.
+	FeatureRings Features = 1 << iota
+	// FeatureDrain has an owner announce its shutdown with TypeDrain.
+	FeatureDrain
+	// FeatureFinalCredit has an owner credit a released handle in full, once its
+	// oneway calls have run.
+	FeatureFinalCredit
+	// FeatureReplyFlags allows FlagNotRun and FlagCrowded.
+	FeatureReplyFlags
+	// FeatureClock adds Clock and Time to the hello, for FlagSinceHello.
+	FeatureClock
+)
 
 // Quota is what a process is willing to receive on one connection.
 type Quota struct {
@@ -43,7 +54,14 @@ const NestedReserve = 256
 type Hello struct {
 	Features Features
 	Quota    Quota
+	// Clock names the sender's CLOCK_MONOTONIC, or is 0. Time is its reading,
+	// in nanoseconds.
+	Clock uint64
+	Time  int64
 }
+
+// Has reports whether the sender has a feature. A nil Hello has none.
+func (h *Hello) Has(f Features) bool { return h != nil && h.Features&f != 0 }
 
 // Append encodes the hello.
 func (h Hello) Append(b []byte) []byte {
@@ -52,6 +70,18 @@ func (h Hello) Append(b []byte) []byte {
 	for _, n := range []int{Version, int(h.Features), q.Transaction, q.Calls, q.Window, q.ObjectWindow} {
 		b = order.AppendUint32(b, uint32(n))
 	}
+	if h.Has(FeatureClock) {
+		b = order.AppendUint64(b, h.Clock)
+		b = order.AppendUint64(b, uint64(h.Time))
+	}
+	return b
+}
+
+// Frame encodes the hello with its header.
+func (h Hello) Frame() []byte {
+	b := h.Append(make([]byte, HeaderSize))
+	header := Header{Type: TypeHello, Size: uint32(len(b) - HeaderSize)}
+	header.Encode((*[HeaderSize]byte)(b))
 	return b
 }
 
@@ -70,5 +100,9 @@ func ParseHello(b []byte) (Hello, error) {
 		q.Window < least.Window || q.ObjectWindow < least.ObjectWindow {
 		return Hello{}, fmt.Errorf("the peer's limits %+v are below the protocol's least, %+v", q, least)
 	}
-	return Hello{Features: Features(field(1)), Quota: q}, nil
+	h := Hello{Features: Features(field(1)), Quota: q}
+	if clock := b[helloSize:]; h.Has(FeatureClock) && len(clock) >= 16 {
+		h.Clock, h.Time = order.Uint64(clock), int64(order.Uint64(clock[8:]))
+	}
+	return h, nil
 }

@@ -1,6 +1,7 @@
-package link
+package stream
 
 import (
+	"errors"
 	"time"
 	"unsafe"
 
@@ -50,11 +51,14 @@ func (s *sender) send(fd int, parts [][]byte, files []int) (int, error) {
 // bell is the byte that wakes the peer once frames travel by ring.
 var bell = [][]byte{{0}}
 
-// ringBell needs no error: a full socket wakes the peer just as well, and a
-// broken one is noticed by reading.
-func ringBell(fd int) {
-	_, _, _ = unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd),
+// ringBell wakes the peer, or finds that it no longer reads.
+func ringBell(fd int) error {
+	_, _, errno := unix.RawSyscall6(unix.SYS_SENDTO, uintptr(fd),
 		uintptr(unsafe.Pointer(&bell[0][0])), 1, unix.MSG_DONTWAIT|unix.MSG_NOSIGNAL, 0, 0)
+	if errno == 0 || errno == unix.EAGAIN { // a full socket wakes the peer just as well
+		return nil
+	}
+	return errno
 }
 
 // A batch is the descriptors of one frame.
@@ -97,13 +101,22 @@ func (r *receiver) receive(fd int, b []byte) (int, *batch, error) {
 	return int(n), got, nil
 }
 
-// awaitInput blocks this thread until the socket has input or patience ends.
-func awaitInput(fd int, patience time.Duration) bool {
+// awaitInput blocks this thread until the socket has input, or the timeout.
+func awaitInput(fd int, timeout time.Duration) bool {
 	request := unix.PollFd{Fd: int32(fd), Events: unix.POLLIN}
-	timeout := unix.NsecToTimespec(int64(patience))
+	limit := unix.NsecToTimespec(int64(timeout))
 	n, _, errno := unix.Syscall6(unix.SYS_PPOLL,
-		uintptr(unsafe.Pointer(&request)), 1, uintptr(unsafe.Pointer(&timeout)), 0, 0, 0)
+		uintptr(unsafe.Pointer(&request)), 1, uintptr(unsafe.Pointer(&limit)), 0, 0, 0)
 	return errno == 0 && n > 0
+}
+
+func hungUp(fd int) bool {
+	request := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLRDHUP}}
+	for {
+		if n, err := unix.Poll(request, 0); !errors.Is(err, unix.EINTR) {
+			return n > 0
+		}
+	}
 }
 
 // CloseFiles closes descriptors.

@@ -1,4 +1,4 @@
-package link
+package stream
 
 import (
 	"runtime"
@@ -44,14 +44,14 @@ type spinner struct {
 
 var oneCore = runtime.NumCPU() == 1
 
-// spin reports whether ready became true. It is told the time, and the size of
+// spin reports whether ready became true. It is told the time, and the KiB of
 // the frame that the peer is probably busy with.
-func (s *spinner) spin(start time.Duration, frameSize int, ready func() bool) bool {
+func (s *spinner) spin(start time.Duration, frameKiB int, ready func() bool) bool {
 	if s.skips > 0 {
 		s.skips--
 		return false
 	}
-	limit := min(spinLimit+time.Duration(frameSize>>10)*spinPerKiB, longestSpin)
+	limit := min(spinLimit+time.Duration(frameKiB)*spinPerKiB, longestSpin)
 	mayYield := start >= s.yieldFrom
 	for t := start; t-start < limit && (mayYield || !oneCore); t = now() {
 		if mayYield && (oneCore || s.sameCore || t-start > tightSpin) {

@@ -1,6 +1,6 @@
 //go:build !race
 
-package link
+package stream
 
 func beforeSend()   {}
 func afterReceive() {}

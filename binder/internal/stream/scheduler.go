@@ -1,0 +1,149 @@
+package stream
+
+import (
+	"runtime"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+// pollEvery is how many tasks may run before the sockets get a look. Go's own
+// poller looks only when it has a processor to spare.
+const pollEvery = 64
+
+// A Task is a stream to read or a call to run. It may block for ever.
+type Task interface{ Run() }
+
+// A Scheduler runs a process's tasks in order of arrival.
+//
+// A worker is a goroutine that runs tasks until none is left. Before each task
+// it makes sure that a spare worker is on its way for the rest, so a task that
+// blocks delays no other, while quick tasks share one goroutine and one wake-up.
+// The only lasting goroutine is the poller's, which Close ends.
+type Scheduler struct {
+	poller *poller
+	load   load
+	done   chan struct{}
+	queued atomic.Int32
+
+	mu    sync.Mutex
+	tasks []Task // a circular buffer
+	head  int
+	spare bool // a worker has been started, and has yet to take a task
+	taken int
+}
+
+// NewScheduler starts a scheduler.
+func NewScheduler() (*Scheduler, error) {
+	poller, err := newPoller()
+	if err != nil {
+		return nil, err
+	}
+	s := &Scheduler{poller: poller, done: make(chan struct{}), tasks: make([]Task, 8)}
+	go func() {
+		defer close(s.done)
+		poller.run(s.wake)
+	}()
+	return s, nil
+}
+
+// Close stops watching for input. The streams must be closed first. Tasks that
+// are queued still run.
+func (s *Scheduler) Close() {
+	s.poller.file.Close()
+	<-s.done
+}
+
+// Queue adds a task without starting a worker. It is for a task that is about
+// to return, whose own worker then goes on to this one.
+func (s *Scheduler) Queue(task Task) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	n := int(s.queued.Load())
+	if n == len(s.tasks) {
+		larger := make([]Task, 2*n)
+		copy(larger[copy(larger, s.tasks[s.head:]):], s.tasks[:s.head])
+		s.tasks, s.head = larger, 0
+	}
+	s.tasks[(s.head+n)&(len(s.tasks)-1)] = task
+	s.queued.Add(1)
+}
+
+// start adds a task from any goroutine.
+func (s *Scheduler) start(task Task) {
+	s.Queue(task)
+	s.wake()
+}
+
+func (s *Scheduler) wake() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.ensureSpare()
+}
+
+func (s *Scheduler) ensureSpare() {
+	if !s.spare && s.queued.Load() > 0 {
+		s.spare = true
+		go s.work()
+	}
+}
+
+func (s *Scheduler) work() {
+	s.mu.Lock()
+	s.spare = false
+	for s.queued.Load() > 0 {
+		task := s.tasks[s.head]
+		s.tasks[s.head] = nil
+		s.head = (s.head + 1) & (len(s.tasks) - 1)
+		s.queued.Add(-1)
+		s.taken++
+		due := s.taken%pollEvery == 0
+		s.ensureSpare()
+		s.mu.Unlock()
+
+		task.Run()
+		if due || s.queued.Load() == 0 {
+			s.poller.poll()
+		}
+		s.mu.Lock()
+	}
+	s.mu.Unlock()
+}
+
+// Crowded reports whether more peers are calling than the cores can serve at
+// once. Waiting on a core for any one of them would then delay the others.
+func (s *Scheduler) Crowded() bool { return s.load.crowded.Load() }
+
+// contended reports whether a worker has better things to do than to wait.
+func (s *Scheduler) contended() bool { return s.queued.Load() > 0 || s.Crowded() }
+
+// loadPeriod is how long a peer that has called counts as busy.
+const loadPeriod = 4 * time.Millisecond
+
+func periodOf(at time.Duration) int64 { return int64(at/loadPeriod) + 1 }
+
+// A load counts the busy peers of this period and the one before.
+type load struct {
+	crowded atomic.Bool
+
+	mu                sync.Mutex
+	period            int64
+	current, previous int
+	room              int
+}
+
+// count is called once a period for each busy peer.
+func (l *load) count(period int64) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if period > l.period {
+		l.previous = l.current
+		if period > l.period+1 {
+			l.previous = 0
+		}
+		l.period, l.current = period, 0
+		l.room = max(runtime.GOMAXPROCS(0)/2, 1) // a spinning connection takes a core at each end
+	}
+	l.current++
+	l.crowded.Store(max(l.current, l.previous) > l.room)
+}
