@@ -80,6 +80,10 @@ func (a *acceptor) serve(listener *folder.Listener) {
 	a.process.running.Go(func() {
 		for listener.Await() {
 			a.mu.Lock()
+			if a.closed {
+				a.mu.Unlock()
+				return
+			}
 			ok := a.acceptWaiting(listener)
 			a.mu.Unlock()
 			if !ok {
@@ -92,25 +96,31 @@ func (a *acceptor) serve(listener *folder.Listener) {
 	})
 }
 
-// catchUp accepts the connections that have been made by now.
-func (a *acceptor) catchUp() {
+// catchUp accepts the connections that have been made by now, and reports
+// whether it could.
+func (a *acceptor) catchUp() bool {
 	a.mu.Lock()
 	defer a.mu.Unlock()
+	return a.listener == nil || a.acceptWaiting(a.listener)
+}
+
+// refuse stops new connections. Those made before are left for catchUp.
+func (a *acceptor) refuse() {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	a.closed = true
 	if a.listener != nil {
-		a.acceptWaiting(a.listener)
+		a.listener.Refuse()
 	}
 }
 
-// close removes the socket, and accepts those who had connected before.
 func (a *acceptor) close() {
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	if a.listener != nil && !a.closed {
-		a.listener.Refuse()
-		a.acceptWaiting(a.listener)
+	a.closed = true
+	if a.listener != nil {
 		a.listener.Close()
 	}
-	a.closed = true
 }
 
 // acceptWaiting reports false if it had to leave connections waiting.

@@ -18,7 +18,7 @@ const ticksPerLifetime = 8
 // pause, a claim may be unread, or its sender may have been paused too.
 type exports struct {
 	tick    time.Duration
-	catchUp func() // reads the claims that have arrived
+	catchUp func() bool // reads the claims that have arrived, if it can
 
 	mu     sync.Mutex
 	ledger *handoff.Ledger[*Local]
@@ -28,7 +28,7 @@ type exports struct {
 	closed bool
 }
 
-func newExports(limits Limits, catchUp func()) *exports {
+func newExports(limits Limits, catchUp func() bool) *exports {
 	tick := max(min(limits.HandOff, longestTimeout)/ticksPerLifetime, 1)
 	return &exports{
 		tick:    tick,
@@ -65,13 +65,13 @@ func (e *exports) advance() {
 	next, waiting := e.ledger.NextExpiry()
 	expiring := waiting && !next.After(e.now)
 	e.mu.Unlock()
-	if expiring {
-		e.catchUp()
-	}
+	expire := expiring && e.catchUp()
 	e.mu.Lock()
 	defer e.unlock()
 	e.due = 0
-	e.ledger.Expire(e.now)
+	if expire {
+		e.ledger.Expire(e.now)
+	}
 }
 
 func (e *exports) close() {

@@ -62,7 +62,12 @@ func (c *ownerConn) transact(ctx context.Context, r *remoteRef, code Code, data 
 	if flags&FlagOneway != 0 {
 		return nil, c.callOneway(ctx, r, &h, data, metadata)
 	}
-	return c.call(ctx, &h, data, metadata)
+	reply, err := c.call(ctx, &h, data, metadata)
+	if err != nil && r.dead.Load() && c.alive() {
+		// The owner never knew the object, and has said so ahead of its reply.
+		return nil, notRun(ErrDeadObject)
+	}
+	return reply, err
 }
 
 // prepare completes the header, and waits until the connection can take the call.

@@ -95,7 +95,7 @@ func Join(options ...Option) (*Process, error) {
 	p.ownerCounts, p.holderCounts = newPeerCounts(&p.limits), newPeerCounts(&p.limits)
 	p.lifetime, p.end = context.WithCancel(context.Background())
 	p.serving, p.stopServing = context.WithCancel(p.lifetime)
-	p.exports = newExports(p.limits, func() { p.catchUp(p.lifetime) })
+	p.exports = newExports(p.limits, func() bool { return p.catchUp(p.lifetime) })
 	p.pool = pool{running: make(chan struct{}, p.limits.Handlers), log: p.log}
 	return p, nil
 }
@@ -159,7 +159,36 @@ func (p *Process) Shutdown(ctx context.Context) error {
 
 	// Oneway calls may still be on their way from senders who have not heard.
 	// After a hang-up they fail there, and what was sent before is still read.
-	p.acceptor.close()
+	p.acceptor.refuse()
+	for {
+		acceptedAll := p.acceptor.catchUp()
+		if err := p.hangUp(ctx); err != nil {
+			return err
+		}
+		if acceptedAll {
+			break
+		}
+		// Descriptors ran short, and hanging up may have freed some.
+		select {
+		case <-time.After(acceptPause):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	if err := p.awaitQuiet(ctx); err != nil {
+		return err
+	}
+	// What is queued to owners includes the grants for the objects in our replies.
+	for _, c := range p.connections() {
+		if err := c.stream.AwaitBacklog(ctx, 0); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// hangUp sends what is queued to holders, and reads their connections to the end.
+func (p *Process) hangUp(ctx context.Context) error {
 	holders := p.holderConns()
 	for _, c := range holders {
 		if err := c.stream.AwaitBacklog(ctx, 0); err != nil {
@@ -169,15 +198,6 @@ func (p *Process) Shutdown(ctx context.Context) error {
 	}
 	for _, c := range holders {
 		if err := await(ctx, c.ended); err != nil {
-			return err
-		}
-	}
-	if err := p.awaitQuiet(ctx); err != nil {
-		return err
-	}
-	// What is queued to owners includes the grants for the objects in our replies.
-	for _, c := range p.connections() {
-		if err := c.stream.AwaitBacklog(ctx, 0); err != nil {
 			return err
 		}
 	}
@@ -227,14 +247,16 @@ func (p *Process) signalQuiet() {
 }
 
 // catchUp acts on all that holders have sent by now. It comes before any verdict
-// on their silence, which may only mean that this process was paused.
-func (p *Process) catchUp(ctx context.Context) {
-	p.acceptor.catchUp()
+// on their silence, which may only mean that this process was paused. It
+// reports false if some connections cannot be accepted yet.
+func (p *Process) catchUp(ctx context.Context) bool {
+	accepted := p.acceptor.catchUp()
 	var pending []<-chan struct{}
 	for _, c := range p.holderConns() {
 		pending = append(pending, c.stream.CatchUp())
 	}
 	awaitAll(ctx, pending)
+	return accepted
 }
 
 // reapHolders ends the connections whose peers have gone unnoticed, as they do

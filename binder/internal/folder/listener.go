@@ -103,18 +103,23 @@ func (l *Listener) Replace() (*Listener, error) {
 }
 
 // Await waits until a connection can be accepted. It reports false after Close.
-func (l *Listener) Await() bool {
-	return l.raw.Read(func(fd uintptr) bool {
-		n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
-		return n > 0 || err != nil
-	}) == nil
+func (l *Listener) Await() bool { return l.raw.Read(readable) == nil }
+
+func readable(fd uintptr) bool {
+	n, err := unix.Poll([]unix.PollFd{{Fd: int32(fd), Events: unix.POLLIN}}, 0)
+	return n > 0 || err != nil
 }
 
 // Accept returns a connection that is waiting, or ErrNoneWaiting. Any other
 // error may pass.
 func (l *Listener) Accept() (fd int, peer Peer, err error) {
-	closed := l.raw.Control(func(listener uintptr) { fd, _, err = unix.Accept4(int(listener), unix.SOCK_CLOEXEC) })
-	if closed != nil || errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINVAL) { // the last follows Refuse
+	closed := l.raw.Control(func(listener uintptr) {
+		fd, _, err = unix.Accept4(int(listener), unix.SOCK_CLOEXEC)
+		if err != nil && !readable(listener) { // a shortage of descriptors is reported even then
+			err = unix.EAGAIN
+		}
+	})
+	if closed != nil || errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINVAL) {
 		return 0, Peer{}, ErrNoneWaiting
 	}
 	if err != nil {
@@ -141,6 +146,7 @@ func (l *Listener) Admits(peer Peer) error {
 // Refuse makes later connections fail. Those that wait can still be accepted.
 func (l *Listener) Refuse() {
 	_ = l.raw.Control(func(fd uintptr) { _ = unix.Shutdown(int(fd), unix.SHUT_RD) }) // Close follows anyway
+	l.lock.Close()                                                                   // which frees a descriptor to accept with
 }
 
 // Close stops listening and removes the socket.
