@@ -7,6 +7,7 @@ import (
 	"sync"
 
 	"github.com/gobinder/gobinder/binder/internal/buffer"
+	"github.com/gobinder/gobinder/binder/internal/pack"
 )
 
 const (
@@ -37,6 +38,9 @@ type Parcel struct {
 	depth    int
 	reserved int
 	err      error
+
+	block             []byte // see clone
+	blockUsed, cloned int
 
 	descriptor, method string
 	wipe, noFiles      bool
@@ -92,6 +96,7 @@ func (p *Parcel) Release() {
 	p.descriptor, p.method, p.err = "", "", nil
 	p.wipe, p.noFiles, p.released = false, false, true
 	p.lent, p.lendsObjects, p.lendsBytes = nil, false, false
+	p.block, p.blockUsed, p.cloned = nil, 0, 0
 	p.rewind()
 	parcels.Put(p)
 }
@@ -124,7 +129,7 @@ func (p *Parcel) Remaining() int { return len(p.data) - p.offset }
 // EnforceInterface reads the interface token, and fails with [ErrBadType]
 // unless it is descriptor.
 func (p *Parcel) EnforceInterface(descriptor string) error {
-	token := p.readText()
+	token := p.readContent(pack.String)
 	switch {
 	case p.err != nil:
 		p.err = fmt.Errorf("%w: the call has no interface token, and this object is a %s", ErrBadType, descriptor)
@@ -151,7 +156,7 @@ func (p *Parcel) EndArguments() error {
 // has failed, as it does past 100 levels. Pair a true result with Leave.
 func (p *Parcel) Enter() bool {
 	if p.depth >= maxDepth {
-		p.failf(ErrBadValue, "values nest more than %d deep", maxDepth)
+		p.Fail(errTooDeep)
 	}
 	if p.err != nil {
 		return false
@@ -159,6 +164,8 @@ func (p *Parcel) Enter() bool {
 	p.depth++
 	return true
 }
+
+var errTooDeep = fmt.Errorf("%w: values nest more than %d deep", ErrBadValue, maxDepth)
 
 // Leave ends the level that Enter began.
 func (p *Parcel) Leave() { p.depth-- }

@@ -98,16 +98,77 @@ func TestReadsAreStrict(t *testing.T) {
 		{"bytes", "\xa0", binder.ErrBadType},
 		{"string", "\xa1\xff", binder.ErrBadValue},
 		{"float64", "\xca\x00\x00\x00\x00", nil},
-		{"map", "\x81\x01", binder.ErrNotEnoughData},
+		{"float64", "\x01", nil},
+		{"float32", "\xc2", binder.ErrBadType},
+		{"map", "\x86\x01", binder.ErrNotEnoughData},
+		{"array", "\x9a", binder.ErrNotEnoughData},
+		{"string", "\xaa", binder.ErrNotEnoughData},
 		{"skip", "\xc1", binder.ErrNotEnoughData},
 		{"skip", "\x92\xc7\x01\x05\x00\xd5\x01\x00\x00", nil},
 	} {
-		p := binder.ParcelOf([]byte(c.data))
-		readers[c.reader](p)
-		if !errors.Is(p.Err(), c.want) || c.want == nil && p.Remaining() != 0 {
-			t.Errorf("%s from %x: got %v with %d bytes left, want %v", c.reader, c.data, p.Err(), p.Remaining(), c.want)
+		// Reads take a shortcut where enough bytes follow.
+		for _, padding := range []int{0, 9} {
+			p := binder.ParcelOf(append([]byte(c.data), make([]byte, padding)...))
+			readers[c.reader](p)
+			if !errors.Is(p.Err(), c.want) || c.want == nil && p.Remaining() != padding {
+				t.Errorf("%s from %x: got %v with %d bytes left, want %v", c.reader, c.data, p.Err(), p.Remaining(), c.want)
+			}
+			p.Release()
 		}
-		p.Release()
+	}
+}
+
+func TestAnIntegerIsReadAsAFloat(t *testing.T) {
+	p := binder.NewParcel()
+	defer p.Release()
+	p.WriteInt64(1)
+	p.WriteInt64(-70000)
+	p.WriteUint64(math.MaxUint64)
+	p.WriteInt64(-3)
+	got := []float64{p.ReadFloat64(), p.ReadFloat64(), p.ReadFloat64(), float64(p.ReadFloat32())}
+	if diff := cmp.Diff([]float64{1, -70000, 1 << 64, -3}, got); diff != "" {
+		t.Error(diff, p.Err())
+	}
+}
+
+func TestABadByteAnywhereInAStringIsFound(t *testing.T) {
+	for length := 1; length < 70; length++ {
+		for i := range length {
+			text := strings.Repeat("a", i) + "\x80" + strings.Repeat("a", length-i-1)
+			written, read := binder.NewParcel(), binder.ParcelOf(append([]byte{0xd9, byte(length)}, text...))
+			written.WriteString(text)
+			read.ReadString()
+			if written.Err() == nil || read.Err() == nil {
+				t.Errorf("byte %d of %d: writing gave %v, and reading %v", i, length, written.Err(), read.Err())
+			}
+			written.Release()
+			read.Release()
+		}
+	}
+}
+
+func TestValuesThatShareABlockStayApart(t *testing.T) {
+	p := binder.NewParcel()
+	var want, texts []string
+	for i := range 300 {
+		want = append(want, strings.Repeat(string(rune('A'+i)), i%50))
+		p.WriteBytes([]byte(want[i]))
+		p.WriteString(want[i])
+	}
+	var blobs [][]byte
+	for range want {
+		blobs, texts = append(blobs, p.ReadBytes()), append(texts, p.ReadString())
+	}
+	clear(p.Bytes())
+	p.Release()
+	for i, blob := range blobs {
+		if string(blob) != want[i] || blob == nil {
+			t.Errorf("value %d is %#v, want %q", i, blob, want[i])
+		}
+		clear(blob[:cap(blob)])
+	}
+	if diff := cmp.Diff(want, texts); diff != "" {
+		t.Error(diff)
 	}
 }
 

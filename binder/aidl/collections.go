@@ -22,15 +22,20 @@ func indices(p *binder.Parcel, n int) iter.Seq[int] {
 	}
 }
 
+func expectArray(p *binder.Parcel, n int) { expectLength(p, p.ReadArrayLen(), n) }
+
 func expectLength(p *binder.Parcel, got, want int) {
 	if got != want {
 		failf(p, binder.ErrBadValue, "an array has %d elements where %d are needed", got, want)
 	}
 }
 
-// ReadList makes *list as long as the array that is next, and yields the index of each element to read.
+// NewList returns a slice as long as the array that is next. Read its elements only until the parcel fails.
+func NewList[T any](p *binder.Parcel) []T { return makeList[T](p, p.ReadArrayLen()) }
+
+// ReadList sets *list to a [NewList], and yields the index of each element to read.
 func ReadList[T any](p *binder.Parcel, list *[]T) iter.Seq[int] {
-	*list = makeList[T](p, p.ReadArrayLen())
+	*list = NewList[T](p)
 	return indices(p, len(*list))
 }
 
@@ -43,8 +48,9 @@ func makeList[T any](p *binder.Parcel, n int) []T {
 
 // ReadFixed begins an array of exactly n elements, and yields the index of each to read.
 func ReadFixed(p *binder.Parcel, n int) iter.Seq[int] {
-	expectLength(p, p.ReadArrayLen(), n)
-	return indices(p, n)
+	// This is just small enough to be inlined, without which each loop would allocate.
+	expectArray(p, n)
+	return func(yield func(int) bool) { indices(p, n)(yield) }
 }
 
 // ReadFixedBytes reads exactly as many bytes as array holds.

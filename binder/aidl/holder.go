@@ -49,7 +49,7 @@ func (h *Holder) ReadParcel(p *binder.Parcel) {
 	if *h = (Holder{}); p.ReadNil() {
 		return
 	}
-	expectLength(p, p.ReadArrayLen(), 2)
+	expectArray(p, 2)
 	h.Name = p.ReadString()
 	h.Value.ReadParcel(p)
 }

@@ -78,6 +78,10 @@ func (shop) Wrap(_ context.Context, gift, paper []byte) ([]byte, error) {
 	return append(append(gift, "wrapped in"...), paper...), nil
 }
 
+func (shop) Restock(_ context.Context, wares []newer.IShopWare) ([]newer.IShopWare, error) {
+	return wares, nil
+}
+
 func (shop) Both(context.Context) error   { return nil }
 func (shop) Either(context.Context) error { return nil }
 

@@ -53,7 +53,7 @@ func WriteTag(p *binder.Parcel, tag int) bool {
 
 // ReadTag begins a union of n fields. After a true result, read its field and call [binder.Parcel.Leave].
 func ReadTag(p *binder.Parcel, n int) (tag int, ok bool) {
-	expectLength(p, p.ReadArrayLen(), 2)
+	expectArray(p, 2)
 	if tag = int(p.ReadInt32()); tag < 0 || tag >= n {
 		failf(p, binder.ErrBadValue, "a union of %d fields has the unknown tag %d", n, tag)
 	}

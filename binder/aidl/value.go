@@ -89,7 +89,7 @@ func ReadValue(p *binder.Parcel) any {
 	if p.NextKind() != binder.KindArray {
 		return readLeaf(p)
 	}
-	expectLength(p, p.ReadArrayLen(), 2)
+	expectArray(p, 2)
 	tag := p.ReadString()
 	t, ok := taggedTypes.byTag[tag]
 	if !ok {

@@ -98,7 +98,8 @@ func (v *HalStatus) ReadParcel(p *binder.Parcel) {
 		v.TakesImages = p.ReadBool()
 	}
 	if fields.Next() {
-		for i := range aidl.ReadList(p, &v.DamagedFiles) {
+		v.DamagedFiles = aidl.NewList[string](p)
+		for i := 0; i < len(v.DamagedFiles) && p.Err() == nil; i++ {
 			v.DamagedFiles[i] = p.ReadString()
 		}
 	}

@@ -58,6 +58,19 @@ func (x IEnrollmentAuthorityProxy) Authorize(ctx context.Context, userId int32, 
 	return aidl.Result(reply, result)
 }
 
+// AppendAuthorize is like Authorize, but appends the result to dst, so that a buffer can serve many calls.
+func (x IEnrollmentAuthorityProxy) AppendAuthorize(ctx context.Context, dst []byte, userId int32, challenge int64) ([]byte, error) {
+	data := binder.NewRequest(IEnrollmentAuthorityDescriptor, "authorize")
+	data.WriteInt32(userId)
+	data.WriteInt64(challenge)
+	reply, err := aidl.Call(ctx, x.object, codeOfIEnrollmentAuthorityAuthorize, data, binder.FlagClearBuf)
+	if err != nil {
+		return nil, err
+	}
+	result := append(dst, reply.BorrowBytes()...)
+	return aidl.Result(reply, result)
+}
+
 // DescribeAIDL implements [aidl.Described].
 func (IEnrollmentAuthorityProxy) DescribeAIDL() aidl.Declaration {
 	return aidl.Declare("android.hardware.fingerprint.IEnrollmentAuthority",

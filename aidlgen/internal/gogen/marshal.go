@@ -126,7 +126,9 @@ func (f *file) read(p, v string, t *schema.Type) {
 		i, release := f.local("i", "j", "k")
 		defer release()
 		if s == shapeSlice {
-			f.line("for %s := range %s(%s, %s) {", i, f.use("aidl.ReadList"), p, address(v))
+			// A loop over aidl.ReadList would allocate three times.
+			f.line("%s = %s[%s](%s)", v, f.use("aidl.NewList"), f.elemType(t), p)
+			f.line("for %s := 0; %[1]s < len(%s) && %s.Err() == nil; %[1]s++ {", i, v, p)
 		} else {
 			f.line("for %s := range %s(%s, %d) {", i, f.use("aidl.ReadFixed"), p, t.Len)
 		}

@@ -128,7 +128,8 @@ func (x IEchoProxy) EchoRecords(ctx context.Context, records []Record) ([]Record
 		return nil, err
 	}
 	var result []Record
-	for i := range aidl.ReadList(reply, &result) {
+	result = aidl.NewList[Record](reply)
+	for i := 0; i < len(result) && reply.Err() == nil; i++ {
 		result[i].ReadParcel(reply)
 	}
 	return aidl.Result(reply, result)
@@ -277,7 +278,8 @@ func (s stubOfIEcho) onFreeMemory(ctx context.Context, data, reply *binder.Parce
 
 func (s stubOfIEcho) onEchoRecords(ctx context.Context, data, reply *binder.Parcel) error {
 	var records []Record
-	for i := range aidl.ReadList(data, &records) {
+	records = aidl.NewList[Record](data)
+	for i := 0; i < len(records) && data.Err() == nil; i++ {
 		records[i].ReadParcel(data)
 	}
 	if err := data.EndArguments(); err != nil {

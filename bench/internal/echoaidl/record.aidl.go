@@ -67,7 +67,8 @@ func (v *Record) ReadParcel(p *binder.Parcel) {
 		v.Digest = p.ReadBytes()
 	}
 	if fields.Next() {
-		for i := range aidl.ReadList(p, &v.Tags) {
+		v.Tags = aidl.NewList[string](p)
+		for i := 0; i < len(v.Tags) && p.Err() == nil; i++ {
 			v.Tags[i] = p.ReadString()
 		}
 	}

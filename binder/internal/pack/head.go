@@ -1,6 +1,7 @@
 package pack
 
 import (
+	"encoding/binary"
 	"iter"
 
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
@@ -111,6 +112,37 @@ func ReadHead(b []byte) (Head, bool) {
 	content, children := h.extent()
 	return h, content+children <= uint64(len(b)-int(h.Size))
 }
+
+// A shortcut reads the head of one format from a whole word, with no branch.
+type shortcut struct {
+	typ   Type // Invalid where there is no shortcut
+	size  uint8
+	shift uint8
+	value uint8
+}
+
+var shortcuts = func() (s [256]shortcut) {
+	for c, f := range formats {
+		if f.value >= 0 && (!f.signed || f.width == 0) {
+			s[c] = shortcut{typ: f.typ, size: 1 + f.width, shift: 64 - 8*f.width, value: uint8(f.value)}
+		}
+	}
+	return s
+}()
+
+// Peek is a ReadHead that the compiler inlines, for a value that is neither
+// negative nor an extension. It does not check a length against b. The type is
+// Invalid where only ReadHead can tell.
+func Peek(b []byte) (typ Type, size int, value uint64) {
+	if len(b) < MaxHead {
+		return Invalid, 0, 0
+	}
+	s := &shortcuts[b[0]]
+	return s.typ, int(s.size), binary.BigEndian.Uint64(b[1:])>>s.shift | uint64(s.value)
+}
+
+// IsNil reports whether b starts with nil.
+func IsNil(b []byte) bool { return len(b) > 0 && b[0] == msgpcode.Nil }
 
 // extent gives the bytes and the values that follow the head.
 func (h Head) extent() (content, children uint64) {

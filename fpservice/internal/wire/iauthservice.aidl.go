@@ -126,7 +126,8 @@ func (x IAuthServiceProxy) GetAuthenticatorIDs(ctx context.Context, userId int32
 		return nil, err
 	}
 	var result []int64
-	for i := range aidl.ReadList(reply, &result) {
+	result = aidl.NewList[int64](reply)
+	for i := 0; i < len(result) && reply.Err() == nil; i++ {
 		result[i] = reply.ReadInt64()
 	}
 	return aidl.Result(reply, result)

@@ -160,7 +160,8 @@ func (x IFingerprintServiceProxy) GetEnrolledFingerprints(ctx context.Context, u
 		return nil, err
 	}
 	var result []Fingerprint
-	for i := range aidl.ReadList(reply, &result) {
+	result = aidl.NewList[Fingerprint](reply)
+	for i := 0; i < len(result) && reply.Err() == nil; i++ {
 		result[i].ReadParcel(reply)
 	}
 	return aidl.Result(reply, result)

@@ -288,7 +288,8 @@ func (s stubOfIFingerprintServiceReceiver) onOnFingerprintDetected(ctx context.C
 
 func (s stubOfIFingerprintServiceReceiver) onOnRemoved(ctx context.Context, data, reply *binder.Parcel) error {
 	var prints []Fingerprint
-	for i := range aidl.ReadList(data, &prints) {
+	prints = aidl.NewList[Fingerprint](data)
+	for i := 0; i < len(prints) && data.Err() == nil; i++ {
 		prints[i].ReadParcel(data)
 	}
 	if err := data.EndArguments(); err != nil {

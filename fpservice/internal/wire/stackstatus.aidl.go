@@ -108,7 +108,8 @@ func (v *StackStatus) ReadParcel(p *binder.Parcel) {
 		v.CurrentUser = p.ReadInt32()
 	}
 	if fields.Next() {
-		for i := range aidl.ReadList(p, &v.DamagedFiles) {
+		v.DamagedFiles = aidl.NewList[string](p)
+		for i := 0; i < len(v.DamagedFiles) && p.Err() == nil; i++ {
 			v.DamagedFiles[i] = p.ReadString()
 		}
 	}

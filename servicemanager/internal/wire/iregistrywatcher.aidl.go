@@ -117,7 +117,8 @@ func (s stubOfIRegistryWatcher) handle(ctx context.Context, code binder.Code, da
 
 func (s stubOfIRegistryWatcher) onOnSnapshot(ctx context.Context, data, reply *binder.Parcel) error {
 	var services []ServiceInfo
-	for i := range aidl.ReadList(data, &services) {
+	services = aidl.NewList[ServiceInfo](data)
+	for i := 0; i < len(services) && data.Err() == nil; i++ {
 		services[i].ReadParcel(data)
 	}
 	if err := data.EndArguments(); err != nil {

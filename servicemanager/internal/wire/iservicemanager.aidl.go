@@ -119,7 +119,8 @@ func (x IServiceManagerProxy) ListServices(ctx context.Context, priorities int32
 		return nil, err
 	}
 	var result []ServiceInfo
-	for i := range aidl.ReadList(reply, &result) {
+	result = aidl.NewList[ServiceInfo](reply)
+	for i := 0; i < len(result) && reply.Err() == nil; i++ {
 		result[i].ReadParcel(reply)
 	}
 	return aidl.Result(reply, result)

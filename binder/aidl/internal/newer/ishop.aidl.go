@@ -26,6 +26,7 @@ type IShop interface {
 	Both(ctx context.Context) error
 	Either(ctx context.Context) error
 	Wrap(ctx context.Context, gift []byte, paper []byte) ([]byte, error)
+	Restock(ctx context.Context, wares []IShopWare) ([]IShopWare, error)
 }
 
 // IShopDescriptor names IShop on the wire.
@@ -43,6 +44,7 @@ const (
 	codeOfIShopBoth                binder.Code = 8
 	codeOfIShopEither              binder.Code = 9
 	codeOfIShopWrap                binder.Code = 10
+	codeOfIShopRestock             binder.Code = 11
 	codeOfIShopGetInterfaceVersion binder.Code = 16777215
 	codeOfIShopGetInterfaceHash    binder.Code = 16777214
 )
@@ -116,11 +118,13 @@ func (x IShopProxy) Sort(ctx context.Context, names *[]string, orders *[]IShopOr
 	}
 	result := reply.ReadInt32()
 	var newNames []string
-	for i := range aidl.ReadList(reply, &newNames) {
+	newNames = aidl.NewList[string](reply)
+	for i := 0; i < len(newNames) && reply.Err() == nil; i++ {
 		newNames[i] = reply.ReadString()
 	}
 	var newOrders []IShopOrder
-	for i := range aidl.ReadList(reply, &newOrders) {
+	newOrders = aidl.NewList[IShopOrder](reply)
+	for i := 0; i < len(newOrders) && reply.Err() == nil; i++ {
 		newOrders[i].ReadParcel(reply)
 	}
 	if err := aidl.Finish(reply); err != nil {
@@ -189,6 +193,25 @@ func (x IShopProxy) Wrap(ctx context.Context, gift []byte, paper []byte) ([]byte
 	return aidl.Result(reply, result)
 }
 
+// Restock calls the object's restock.
+func (x IShopProxy) Restock(ctx context.Context, wares []IShopWare) ([]IShopWare, error) {
+	data := binder.NewRequest(IShopDescriptor, "restock")
+	data.WriteArrayLen(len(wares))
+	for i := range wares {
+		wares[i].WriteParcel(data)
+	}
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopRestock, data, 0)
+	if err != nil {
+		return nil, err
+	}
+	var result []IShopWare
+	result = aidl.NewList[IShopWare](reply)
+	for i := 0; i < len(result) && reply.Err() == nil; i++ {
+		result[i].ReadParcel(reply)
+	}
+	return aidl.Result(reply, result)
+}
+
 // AppendWrap is like Wrap, but appends the result to dst, so that a buffer can serve many calls.
 func (x IShopProxy) AppendWrap(ctx context.Context, dst []byte, gift []byte, paper []byte) ([]byte, error) {
 	data := binder.NewRequest(IShopDescriptor, "wrap")
@@ -244,11 +267,14 @@ func (IShopProxy) DescribeAIDL() aidl.Declaration {
 		{"name":"either","code":9,"result":{"kind":"void"},"permission":{"names":["A","B"],"anyOf":true}},
 		{"name":"wrap","code":10,"args":[
 			{"name":"gift","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},
-			{"name":"paper","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"array","elem":{"kind":"byte"}}}]},{"kind":"parcelable","name":"android.os.Bundle","bodyless":true},{"kind":"parcelable","name":"android.net
-		.Uri","bodyless":true}`,
+			{"name":"paper","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"array","elem":{"kind":"byte"}}},
+		{"name":"restock","code":11,"args":[
+			{"name":"wares","direction":"in","type":{"kind":"List","elem":{"kind":"named","name":"shop.IShop.Ware"}}}],"result":{"kind":"List","elem":{"kind":"named","name":"shop.IShop.Ware"}}}]},{"kind":"parcelable","name":"android.os.Bundle","bodyle
+		ss":true},{"kind":"parcelable","name":"android.net.Uri","bodyless":true}`,
 		(*IShopOrder)(nil),
 		(*IShopPayment)(nil),
-		IShopSize(0))
+		IShopSize(0),
+		(*IShopWare)(nil))
 }
 
 // NewIShopStub returns a new object that passes its calls to impl.
@@ -270,6 +296,7 @@ var infoOfIShop = aidl.Interface{
 		codeOfIShopBoth:                "both",
 		codeOfIShopEither:              "either",
 		codeOfIShopWrap:                "wrap",
+		codeOfIShopRestock:             "restock",
 		codeOfIShopGetInterfaceVersion: "getInterfaceVersion",
 		codeOfIShopGetInterfaceHash:    "getInterfaceHash",
 	},
@@ -302,6 +329,8 @@ func (s stubOfIShop) handle(ctx context.Context, code binder.Code, data, reply *
 		return s.onEither(ctx, data, reply)
 	case codeOfIShopWrap:
 		return s.onWrap(ctx, data, reply)
+	case codeOfIShopRestock:
+		return s.onRestock(ctx, data, reply)
 	case codeOfIShopGetInterfaceVersion:
 		reply.WriteInt32(2)
 		return nil
@@ -355,7 +384,8 @@ func (s stubOfIShop) onAdd(ctx context.Context, data, reply *binder.Parcel) erro
 
 func (s stubOfIShop) onSort(ctx context.Context, data, reply *binder.Parcel) error {
 	var names []string
-	for i := range aidl.ReadList(data, &names) {
+	names = aidl.NewList[string](data)
+	for i := 0; i < len(names) && data.Err() == nil; i++ {
 		names[i] = data.ReadString()
 	}
 	orders := aidl.MakeOut[IShopOrder](data)
@@ -405,7 +435,8 @@ func (s stubOfIShop) onStore(ctx context.Context, data, reply *binder.Parcel) er
 	var link Link
 	aidl.ReadBound(data, &link)
 	var orders []IShopOrder
-	for i := range aidl.ReadList(data, &orders) {
+	orders = aidl.NewList[IShopOrder](data)
+	for i := 0; i < len(orders) && data.Err() == nil; i++ {
 		orders[i].ReadParcel(data)
 	}
 	if err := data.EndArguments(); err != nil {
@@ -459,6 +490,26 @@ func (s stubOfIShop) onWrap(ctx context.Context, data, reply *binder.Parcel) err
 	return reply.Err()
 }
 
+func (s stubOfIShop) onRestock(ctx context.Context, data, reply *binder.Parcel) error {
+	var wares []IShopWare
+	wares = aidl.NewList[IShopWare](data)
+	for i := 0; i < len(wares) && data.Err() == nil; i++ {
+		wares[i].ReadParcel(data)
+	}
+	if err := data.EndArguments(); err != nil {
+		return err
+	}
+	result, err := s.impl.Restock(ctx, wares)
+	if err != nil {
+		return err
+	}
+	reply.WriteArrayLen(len(result))
+	for i := range result {
+		result[i].WriteParcel(reply)
+	}
+	return reply.Err()
+}
+
 // UnimplementedIShop answers every method with [binder.ErrUnknownTransaction].
 // A server that embeds it still compiles when IShop gains a method.
 type UnimplementedIShop struct{}
@@ -500,6 +551,10 @@ func (UnimplementedIShop) Either(ctx context.Context) error {
 }
 
 func (UnimplementedIShop) Wrap(ctx context.Context, gift []byte, paper []byte) ([]byte, error) {
+	return nil, binder.ErrUnknownTransaction
+}
+
+func (UnimplementedIShop) Restock(ctx context.Context, wares []IShopWare) ([]IShopWare, error) {
 	return nil, binder.ErrUnknownTransaction
 }
 
@@ -697,6 +752,84 @@ func (IShopPaymentTag) DescribeAIDL() aidl.Declaration {
 		`{"kind":"enum","name":"shop.IShop.Payment.Tag","backing":"int","members":[
 		{"name":"cash","value":0},
 		{"name":"card","value":1}]}`)
+}
+
+// IShopWare is the AIDL parcelable shop.IShop.Ware.
+type IShopWare struct {
+	ID     int64
+	Name   string
+	Count  int32
+	Price  float64
+	Sold   bool
+	Digest []byte
+	Tags   []string
+}
+
+// NewIShopWare returns a value whose fields have their defaults.
+func NewIShopWare() IShopWare {
+	return IShopWare{}
+}
+
+// WriteParcel implements [aidl.Parcelable].
+func (v *IShopWare) WriteParcel(p *binder.Parcel) {
+	if !aidl.WriteFields(p, 7) {
+		return
+	}
+	p.WriteInt64(v.ID)
+	p.WriteString(v.Name)
+	p.WriteInt32(v.Count)
+	p.WriteFloat64(v.Price)
+	p.WriteBool(v.Sold)
+	p.WriteBytes(v.Digest)
+	p.WriteArrayLen(len(v.Tags))
+	for i := range v.Tags {
+		p.WriteString(v.Tags[i])
+	}
+	p.Leave()
+}
+
+// ReadParcel implements [aidl.Parcelable].
+func (v *IShopWare) ReadParcel(p *binder.Parcel) {
+	*v = NewIShopWare()
+	fields := aidl.ReadFields(p)
+	if fields.Next() {
+		v.ID = p.ReadInt64()
+	}
+	if fields.Next() {
+		v.Name = p.ReadString()
+	}
+	if fields.Next() {
+		v.Count = p.ReadInt32()
+	}
+	if fields.Next() {
+		v.Price = p.ReadFloat64()
+	}
+	if fields.Next() {
+		v.Sold = p.ReadBool()
+	}
+	if fields.Next() {
+		v.Digest = p.ReadBytes()
+	}
+	if fields.Next() {
+		v.Tags = aidl.NewList[string](p)
+		for i := 0; i < len(v.Tags) && p.Err() == nil; i++ {
+			v.Tags[i] = p.ReadString()
+		}
+	}
+	fields.End()
+}
+
+// DescribeAIDL implements [aidl.Described].
+func (*IShopWare) DescribeAIDL() aidl.Declaration {
+	return aidl.Declare("shop.IShop.Ware",
+		`{"kind":"parcelable","name":"shop.IShop.Ware","fields":[
+		{"name":"id","type":{"kind":"long"}},
+		{"name":"name","type":{"kind":"String"}},
+		{"name":"count","type":{"kind":"int"}},
+		{"name":"price","type":{"kind":"double"}},
+		{"name":"sold","type":{"kind":"boolean"}},
+		{"name":"digest","type":{"kind":"array","elem":{"kind":"byte"}}},
+		{"name":"tags","type":{"kind":"array","elem":{"kind":"String"}}}]}`)
 }
 
 // IShopITill is the AIDL interface shop.IShop.ITill.

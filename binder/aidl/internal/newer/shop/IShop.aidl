@@ -5,6 +5,7 @@ interface IShop {
     enum Size { SMALL, LARGE, HUGE }
     parcelable Order { String item; Size size; int count = 1; @nullable(heap=true) Order next; }
     union Payment { int cash; String card; }
+    parcelable Ware { long id; String name; int count; double price; boolean sold; byte[] digest; String[] tags; }
 
     Order echo(in Order order, int after);
     void pay(in Payment payment);
@@ -17,6 +18,7 @@ interface IShop {
     @EnforcePermission(allOf={"A", "B"}) void both();
     @EnforcePermission(anyOf={"A", "B"}) void either();
     byte[] wrap(in byte[] gift, in byte[] paper);
+    List<Ware> restock(in List<Ware> wares);
 
     @SensitiveData interface ITill { String open(String pin); }
 }
