@@ -26,7 +26,7 @@ func filterAcquired(code int32) (_ fpdaidl.AcquiredInfo, vendorCode int32) {
 	switch known := fpdaidl.AcquiredInfo(code); {
 	case code >= halwire.VendorBase:
 		return fpdaidl.AcquiredInfoVendor, code - halwire.VendorBase
-	case known >= fpdaidl.AcquiredInfoGood && known <= fpdaidl.AcquiredInfoTooFast:
+	case known >= fpdaidl.AcquiredInfoGood && known <= fpdaidl.AcquiredInfoTooFast, known == fpdaidl.AcquiredInfoTooHot:
 		return known, 0
 	}
 	return fpdaidl.AcquiredInfoInsufficient, 0

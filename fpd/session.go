@@ -99,6 +99,7 @@ func (s *service) status() fpdaidl.HalStatus {
 		status.EnrollTouches = s.sensor.EnrollTouches
 		status.TakesLabels, status.TakesImages = s.sensor.TakesLabels, s.sensor.TakesImages
 		status.DamagedFiles = s.damaged
+		status.Groups = s.sensor.Groups
 	}
 	if hal != nil {
 		status.PID = int32(hal.PID())

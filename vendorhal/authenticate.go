@@ -16,7 +16,7 @@ func (d *device) Authenticate(args halwire.AuthenticateRequest, _ *halwire.None)
 }
 
 func (r *request) authenticate(ctx context.Context, operationID int64) error {
-	// All disk work comes before the touch, so that it adds nothing to the wait for a verdict.
+	// The templates are read before the touch, so that this adds nothing to the wait for a verdict.
 	key, err := r.device.tokenKey()
 	if err != nil {
 		return err
@@ -35,13 +35,26 @@ func (r *request) authenticate(ctx context.Context, operationID int64) error {
 	}
 	signed := key.Sign(token.Token{
 		Challenge:       operationID,
-		SecureUserID:    match.SecureUserID,
+		SecureUserID:    r.secureUserID(match),
 		AuthenticatorID: r.group.AuthenticatorID(),
 		Type:            token.Fingerprint,
 		SinceBoot:       token.SinceBoot(),
 	})
 	r.send(acquired(acquiredGood), halwire.Message{Kind: halwire.KindAuthenticated, Finger: match.id, Token: signed})
 	return nil
+}
+
+// secureUserID is the id that the user has now. It differs from the template's if the PIN's record
+// was lost, and a finger that matches must still give a genuine token.
+func (r *request) secureUserID(match enrolled) int64 {
+	id, err := r.device.gatekeeper.SecureUserID(r.group.ID)
+	if id == 0 && err == nil {
+		id, err = r.device.gatekeeper.Admit(r.group.ID)
+	}
+	if err != nil {
+		return match.SecureUserID // verifying the token will name the file
+	}
+	return id
 }
 
 // awaitMatch reports poor touches and unknown fingers until a known one comes.

@@ -31,7 +31,7 @@ func (e Error) Error() string {
 }
 
 // Acquired says why a touch was of no use. It ends nothing and never counts as a failed attempt.
-// The numbers are Android's.
+// Numbers below 100 are Android's.
 type Acquired int32
 
 // The reasons that every app understands.
@@ -41,6 +41,8 @@ const (
 	ImagerDirty  Acquired = 3
 	TooSlow      Acquired = 4
 	TooFast      Acquired = 5
+	// TooHot is no touch: the sensor ignores touches while it cools. Repeat it every few seconds.
+	TooHot Acquired = 100
 )
 
 // acquiredGood precedes each touch's progress or verdict.
@@ -48,6 +50,9 @@ const acquiredGood Acquired = 0
 
 // Error describes the code.
 func (a Acquired) Error() string {
+	if a == TooHot {
+		return "the sensor is too hot"
+	}
 	return describe("acquired code", int32(a), "only part of the finger was seen", "too little detail",
 		"the sensor is dirty", "the finger moved too slowly", "the finger moved too fast")
 }

@@ -94,6 +94,7 @@ func (d *device) Open(_ halwire.None, result *halwire.SensorInfo) error {
 		EnrollTouches: int32(info.EnrollTouches),
 		TakesLabels:   info.TakesLabels,
 		TakesImages:   info.TakesImages,
+		Groups:        template.Groups(d.templateDir()),
 	}
 	return nil
 }
@@ -122,7 +123,7 @@ func (d *device) SetActiveGroup(g halwire.Group, _ *halwire.None) error {
 	if d.deactivate() == nil {
 		return halwire.Refusef(syscall.EIO, "the sensor is not open")
 	}
-	group, err := template.Open(filepath.Join(d.dir, "templates", g.Path), g.ID, d.log)
+	group, err := template.Open(filepath.Join(d.templateDir(), g.Path), g.ID, d.log)
 	if err != nil {
 		group = previous
 	}
@@ -161,17 +162,18 @@ func (d *device) openSensor() error {
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	defer cancel()
-	sensor, err := d.module.Open(ctx, Config{Dir: dir, Log: d.log, VirtualSensor: d.virtualSensor, Pad: &d.pad})
+	sensor, err := d.module.Open(ctx, Config{Dir: dir, Log: d.log, VirtualSensor: d.virtualSensor, Pad: &d.pad, device: d})
 	if err != nil {
 		return err
 	}
 	if sensor == nil {
 		return errors.New("the module's Open returned neither a sensor nor an error")
 	}
-	info := sensor.Info()
+	info, opened := sensor.Info(), &openSensor{Sensor: sensor}
+	d.deleteDiscarded(ctx, opened)
 	d.mu.Lock()
 	defer d.mu.Unlock()
-	d.sensor, d.info = &openSensor{Sensor: sensor}, info
+	d.sensor, d.info = opened, info
 	return nil
 }
 
@@ -181,6 +183,8 @@ func (d *device) closeSensor(sensor *openSensor) error {
 	d.mu.Unlock()
 	return sensor.Close()
 }
+
+func (d *device) templateDir() string { return filepath.Join(d.dir, "templates") }
 
 func (d *device) activeGroup() *template.Group {
 	d.mu.Lock()

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/gobinder/gobinder/internal/halwire"
+	"github.com/gobinder/gobinder/internal/storefile"
 	"github.com/gobinder/gobinder/vendorhal/internal/template"
 	"github.com/gobinder/gobinder/vendorhal/internal/token"
 )
@@ -67,8 +68,9 @@ func (r *request) enroll(ctx context.Context, secureUserID int64, timeout time.D
 	if limit := min(cmp.Or(r.device.sensorInfo().MaxTemplates, maxTemplates), maxTemplates); len(taken) >= limit {
 		return fmt.Errorf("%w: this sensor holds %d for each user", ErrNoSpace, limit)
 	}
-	progress := enrollProgress{request: r, finger: template.NewID(taken)}
-	data, err := r.capture(ctx, progress, timeout)
+	r.device.deleteDiscarded(ctx, r.sensor) // they take room, and may be the very finger
+	progress := &enrollProgress{request: r, finger: template.NewID(taken), timeout: timeout}
+	data, err := r.capture(ctx, progress)
 	if err != nil {
 		return err
 	}
@@ -85,7 +87,7 @@ func (r *request) enroll(ctx context.Context, secureUserID int64, timeout time.D
 		if err := r.sensor.Delete(context.WithoutCancel(ctx), data); err != nil {
 			r.device.log.Warn("an abandoned finger may be left on the sensor", "error", err)
 		}
-		if errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT) {
+		if storefile.IsFull(err) {
 			return fmt.Errorf("%w: %w", ErrNoSpace, err)
 		}
 		return err
@@ -94,11 +96,12 @@ func (r *request) enroll(ctx context.Context, secureUserID int64, timeout time.D
 	return nil
 }
 
-func (r *request) capture(ctx context.Context, progress Progress, timeout time.Duration) ([]byte, error) {
-	if timeout > 0 {
-		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeoutCause(ctx, timeout, ErrTimeout)
-		defer cancel()
+func (r *request) capture(ctx context.Context, progress *enrollProgress) ([]byte, error) {
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	if progress.timeout > 0 {
+		progress.idle = time.AfterFunc(progress.timeout, func() { cancel(ErrTimeout) })
+		defer progress.idle.Stop()
 	}
 	data, err := r.sensor.Enroll(ctx, progress)
 	if err != nil && ctx.Err() != nil && !errors.Is(err, ErrUnavailable) {
@@ -110,17 +113,29 @@ func (r *request) capture(ctx context.Context, progress Progress, timeout time.D
 type enrollProgress struct {
 	request *request
 	finger  int32
+	timeout time.Duration // from the last touch; 0 for none
+	idle    *time.Timer   // nil without a timeout
 }
 
 // Accepted never reports 0, which promises that the template is stored.
-func (p enrollProgress) Accepted(remaining int) {
+func (p *enrollProgress) Accepted(remaining int) {
+	p.touched()
 	if remaining > 0 {
 		p.report(int32(remaining))
 	}
 }
 
-func (p enrollProgress) Rejected(why Acquired) { p.request.send(acquired(why)) }
+func (p *enrollProgress) Rejected(why Acquired) {
+	p.touched()
+	p.request.send(acquired(why))
+}
 
-func (p enrollProgress) report(remaining int32) {
+func (p *enrollProgress) touched() {
+	if p.idle != nil {
+		p.idle.Reset(p.timeout)
+	}
+}
+
+func (p *enrollProgress) report(remaining int32) {
 	p.request.send(acquired(acquiredGood), halwire.Message{Kind: halwire.KindEnrolling, Finger: p.finger, Remaining: remaining})
 }

@@ -14,15 +14,23 @@ const group = 7
 
 // A oneTouchSensor enrols a label in one touch. Tests replace its steps to make it misbehave.
 type oneTouchSensor struct {
-	scan     func(context.Context) (Touch, error)
-	identify func() (int, error)
-	deleted  []string
-	opens    int
+	scan      func(context.Context) (Touch, error)
+	identify  func() (int, error)
+	touches   int // if set, an enrolment takes this many
+	deleted   []string
+	deleteErr error
+	opens     int
 }
 
 func (*oneTouchSensor) Info() Info { return Info{Name: "test", EnrollTouches: 1, TakesLabels: true} }
 
-func (s *oneTouchSensor) Enroll(ctx context.Context, _ Progress) ([]byte, error) {
+func (s *oneTouchSensor) Enroll(ctx context.Context, progress Progress) ([]byte, error) {
+	for left := s.touches - 1; left > 0; left-- {
+		if _, err := s.scan(ctx); err != nil {
+			return nil, err
+		}
+		progress.Accepted(left)
+	}
 	touch, err := s.scan(ctx)
 	return []byte(touch.Label), err
 }
@@ -36,8 +44,10 @@ func (s *oneTouchSensor) Identify(ctx context.Context, templates [][]byte) (int,
 }
 
 func (s *oneTouchSensor) Delete(_ context.Context, template []byte) error {
-	s.deleted = append(s.deleted, string(template))
-	return nil
+	if s.deleteErr == nil {
+		s.deleted = append(s.deleted, string(template))
+	}
+	return s.deleteErr
 }
 
 func (*oneTouchSensor) Close() error { return nil }

@@ -50,6 +50,20 @@ func TestSwitchingGroupEndsTheRequestAndRefusesTheOldGroup(t *testing.T) {
 	})
 }
 
+func TestEnrolmentTimesOutFromTheLastTouch(t *testing.T) {
+	run(t, func(f *fixture) {
+		f.sensor.touches = 20
+		f.startEnroll(halwire.EnrollRequest{ID: 1, Timeout: time.Minute})
+		for range 12 {
+			time.Sleep(time.Minute - 1)
+			f.touch("thumb")
+			f.expect(good(1), want{kind: halwire.KindEnrolling, request: 1, finger: 1})
+		}
+		time.Sleep(time.Minute)
+		f.expect(failed(1, ErrTimeout))
+	})
+}
+
 func TestEnrolmentTimesOutButAuthenticationWaits(t *testing.T) {
 	run(t, func(f *fixture) {
 		f.enroll("thumb")

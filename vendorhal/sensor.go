@@ -32,6 +32,18 @@ type Config struct {
 	VirtualSensor bool
 	// Pad is where a simulated sensor gets its touches.
 	Pad *Pad
+
+	device *device
+}
+
+// Templates returns the module's templates as they are now, those of all users. A sensor that
+// stores fingers itself can so tell which of them nobody owns. If a file cannot be read, the error
+// says so and the others are still returned.
+func (c Config) Templates() ([][]byte, error) {
+	if c.device == nil {
+		return nil, nil
+	}
+	return c.device.liveTemplates()
 }
 
 // A Sensor captures and compares fingers. Its methods are called one at a time, and must return
@@ -50,8 +62,9 @@ type Sensor interface {
 	// NoMatch. There may be no templates. For a touch too poor to judge it returns an [Acquired]
 	// as its error. It is called again after NoMatch and after a poor touch.
 	Identify(ctx context.Context, templates [][]byte) (index int, err error)
-	// Delete is called before a template is discarded, for sensors that store fingers themselves.
-	// A finger that is already gone is no error.
+	// Delete is called for a template that is being removed, for sensors that store fingers
+	// themselves. A finger that is already gone is no error. After an error the template is
+	// removed all the same, and Delete is called again later.
 	Delete(ctx context.Context, template []byte) error
 	// Close releases the sensor.
 	Close() error

@@ -3,6 +3,7 @@ package vendorhal
 import (
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -55,6 +56,35 @@ func TestUnusableTemplateIsNamedKeptAndRemovable(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestFingerThatTheSensorCannotDeleteStopsMatchingAndGoesLater(t *testing.T) {
+	run(t, func(f *fixture) {
+		thumb, ring := f.enroll("thumb"), f.enroll("ring")
+		f.enroll("index")
+		f.sensor.deleteErr = ErrUnableToProcess
+		for _, finger := range []int32{thumb, ring} {
+			f.ok(f.Remove(halwire.RemoveRequest{ID: 1, Group: group, Finger: finger}, nil))
+			f.expect(removed(1))
+		}
+		f.authenticate(2)
+		f.touch("thumb")
+		f.touch("index")
+		f.expect(good(2), want{kind: halwire.KindAuthenticated, request: 2}, good(2), matched(2))
+		f.enroll("ring") // gets the handle that is still to be deleted
+
+		f.sensor.deleteErr = nil
+		for range 2 {
+			f.ok(f.Close(halwire.None{}, nil))
+			f.reopen()
+		}
+		if !slices.Equal(f.sensor.deleted, []string{"thumb"}) {
+			f.Errorf("the sensor deleted %q", f.sensor.deleted)
+		}
+		if files, err := template.Walk(f.templateDir()); len(files) != 2 || err != nil {
+			f.Errorf("the files are %v, %v", files, err)
+		}
+	})
 }
 
 func TestNewerTemplateIsNotRemoved(t *testing.T) {

@@ -11,7 +11,7 @@ import (
 	"github.com/gobinder/gobinder/binder/aidl"
 )
 
-// The quality of a touch. The numbers are Android's.
+// The quality of a touch. Numbers below 100 are Android's.
 type AcquiredInfo int32
 
 // The values of AcquiredInfo. A peer may send others.
@@ -30,6 +30,8 @@ const (
 	AcquiredInfoTooFast AcquiredInfo = 5
 	// The vendor code says what happened.
 	AcquiredInfoVendor AcquiredInfo = 6
+	// Not a touch: the sensor ignores touches while it cools. Android has no such code.
+	AcquiredInfoTooHot AcquiredInfo = 100
 )
 
 // String returns the value's name in AIDL.
@@ -49,6 +51,8 @@ func (v AcquiredInfo) String() string {
 		return "TOO_FAST"
 	case AcquiredInfoVendor:
 		return "VENDOR"
+	case AcquiredInfoTooHot:
+		return "TOO_HOT"
 	}
 	return "AcquiredInfo(" + strconv.FormatInt(int64(v), 10) + ")"
 }
@@ -63,5 +67,6 @@ func (AcquiredInfo) DescribeAIDL() aidl.Declaration {
 		{"name":"IMAGER_DIRTY","value":3},
 		{"name":"TOO_SLOW","value":4},
 		{"name":"TOO_FAST","value":5},
-		{"name":"VENDOR","value":6}]}`)
+		{"name":"VENDOR","value":6},
+		{"name":"TOO_HOT","value":100}]}`)
 }

@@ -36,6 +36,8 @@ type HalStatus struct {
 	LastRefusal string
 	// Whether the daemon publishes IEnrollmentAuthority.
 	TrustedEnroll bool
+	// The groups that had templates when the sensor was opened, if the HAL tells.
+	Groups []int32
 }
 
 // NewHalStatus returns a value whose fields have their defaults.
@@ -45,7 +47,7 @@ func NewHalStatus() HalStatus {
 
 // WriteParcel implements [aidl.Parcelable].
 func (v *HalStatus) WriteParcel(p *binder.Parcel) {
-	if !aidl.WriteFields(p, 12) {
+	if !aidl.WriteFields(p, 13) {
 		return
 	}
 	p.WriteString(v.Name)
@@ -63,6 +65,10 @@ func (v *HalStatus) WriteParcel(p *binder.Parcel) {
 	}
 	p.WriteString(v.LastRefusal)
 	p.WriteBool(v.TrustedEnroll)
+	p.WriteArrayLen(len(v.Groups))
+	for i := range v.Groups {
+		p.WriteInt32(v.Groups[i])
+	}
 	p.Leave()
 }
 
@@ -109,6 +115,11 @@ func (v *HalStatus) ReadParcel(p *binder.Parcel) {
 	if fields.Next() {
 		v.TrustedEnroll = p.ReadBool()
 	}
+	if fields.Next() {
+		for i := range aidl.ReadList(p, &v.Groups) {
+			v.Groups[i] = p.ReadInt32()
+		}
+	}
 	fields.End()
 }
 
@@ -127,5 +138,6 @@ func (*HalStatus) DescribeAIDL() aidl.Declaration {
 		{"name":"takesImages","type":{"kind":"boolean"}},
 		{"name":"damagedFiles","type":{"kind":"array","elem":{"kind":"String"}}},
 		{"name":"lastRefusal","type":{"kind":"String"}},
-		{"name":"trustedEnroll","type":{"kind":"boolean"}}]}`)
+		{"name":"trustedEnroll","type":{"kind":"boolean"}},
+		{"name":"groups","type":{"kind":"array","elem":{"kind":"int"}}}]}`)
 }

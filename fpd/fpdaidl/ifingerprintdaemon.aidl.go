@@ -28,7 +28,7 @@ type IFingerprintDaemon interface {
 	CancelAuthentication(ctx context.Context, requestId int64) (RequestStatus, error)
 	// Records a new finger. token comes from IGatekeeper.verifyPin for the same user and a live
 	// challenge; any other token of the right length is answered with UNABLE_TO_PROCESS. TIMEOUT
-	// ends an enrolment that is not complete after timeoutSeconds; 0 sets no limit.
+	// ends an enrolment that gets no touch for timeoutSeconds; 0 sets no limit.
 	Enroll(ctx context.Context, requestId int64, token []byte, groupId int32, timeoutSeconds int32) (RequestStatus, error)
 	// The same as cancelAuthentication.
 	CancelEnrollment(ctx context.Context, requestId int64) (RequestStatus, error)

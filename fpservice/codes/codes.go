@@ -98,6 +98,8 @@ const (
 	ImagerDirty  Help = 3
 	TooSlow      Help = 4
 	TooFast      Help = 5
+	// TooHot is no touch: the sensor ignores touches while it cools. It is repeated until then.
+	TooHot Help = 100
 )
 
 var helpMessages = map[Help]string{
@@ -107,6 +109,7 @@ var helpMessages = map[Help]string{
 	ImagerDirty:  "clean the sensor and try again",
 	TooSlow:      "move your finger faster",
 	TooFast:      "hold your finger on the sensor for longer",
+	TooHot:       "the sensor is too hot and ignores touches; wait a few minutes",
 }
 
 // String returns advice for the person at the sensor. For Good there is none.

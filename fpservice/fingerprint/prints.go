@@ -14,7 +14,7 @@ type Print struct {
 	ID   int32
 	Name string
 	// Problem names the print's record if that cannot be read. Name is then empty, but the finger
-	// still works, and Rename mends the record.
+	// still works, and Rename mends the record. Or it says that the print's template is missing.
 	Problem string
 }
 

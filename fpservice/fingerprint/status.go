@@ -29,7 +29,8 @@ type Status struct {
 	Busy bool
 	// CurrentUser is the uid last given to SwitchUser, or Anyone.
 	CurrentUser int
-	// DamagedFiles has a line for each file that the HAL cannot read, of the user it last worked for.
+	// DamagedFiles has a line for each user whose records and templates do not belong together, and
+	// for each file that the HAL cannot read, of the user it last worked for.
 	DamagedFiles []string
 	// TrustedEnroll says that the administrator has allowed EnrollTrusted.
 	TrustedEnroll bool

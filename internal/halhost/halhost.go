@@ -24,6 +24,7 @@ import (
 	"github.com/hashicorp/go-plugin/runner"
 
 	"github.com/gobinder/gobinder/internal/halwire"
+	"github.com/gobinder/gobinder/internal/storefile"
 )
 
 // DefaultTimeout is how long a HAL may take over a call before it is killed.
@@ -125,11 +126,8 @@ func (h *HAL) launch(dataDir string) (*os.File, error) {
 // connect starts the process and meets it at a socket that only our own uid can reach. With the
 // socket then removed, nobody can connect at all, and no kill can leave it behind.
 func (h *HAL) connect(dataDir string, messagePipe *os.File) error {
-	socketRoot := filepath.Join(dataDir, "run")
-	if err := os.RemoveAll(socketRoot); err != nil { // left by a host that was killed just here
-		return err
-	}
-	if err := os.Mkdir(socketRoot, 0o700); err != nil {
+	socketRoot, err := storefile.ScratchDir(filepath.Join(dataDir, "run"))
+	if err != nil {
 		return err
 	}
 	defer os.RemoveAll(socketRoot)

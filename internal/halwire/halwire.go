@@ -73,6 +73,8 @@ type SensorInfo struct {
 	EnrollTouches int32
 	TakesLabels   bool
 	TakesImages   bool
+	// Groups lists those that have templates.
+	Groups []int32
 }
 
 // A Group is one user's templates.
@@ -86,7 +88,7 @@ type EnrollRequest struct {
 	ID      int64
 	Group   int32
 	Token   []byte
-	Timeout time.Duration // 0 for none
+	Timeout time.Duration // from the last touch; 0 for none
 }
 
 // AuthenticateRequest asks for a match.

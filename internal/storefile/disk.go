@@ -7,6 +7,8 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"sync"
+	"syscall"
 	"time"
 
 	"github.com/google/renameio/v2"
@@ -14,6 +16,17 @@ import (
 
 // A temporary file this old belongs to a writer that was killed.
 const abandonedAfter = time.Minute
+
+// sectorSize is how much any disk writes whole or not at all.
+const sectorSize = 512
+
+// overwriting keeps readers from seeing half of an overwrite. One process owns each folder.
+var overwriting sync.RWMutex
+
+// IsFull reports whether err is due to a full disk or quota.
+func IsFull(err error) bool {
+	return errors.Is(err, syscall.ENOSPC) || errors.Is(err, syscall.EDQUOT)
+}
 
 // MkdirAll creates a folder and its parents with mode 0700, so that they outlast a power cut.
 func MkdirAll(dir string) error {
@@ -34,6 +47,14 @@ func MkdirAll(dir string) error {
 	return syncDir(parent)
 }
 
+// Rename gives a file another name in its folder, so that it outlasts a power cut.
+func Rename(path, next string) error {
+	if err := os.Rename(path, next); err != nil {
+		return err
+	}
+	return syncDir(filepath.Dir(next))
+}
+
 func replace(path string, content []byte) error {
 	dir := filepath.Dir(path)
 	if err := MkdirAll(dir); err != nil {
@@ -52,6 +73,24 @@ func replace(path string, content []byte) error {
 		return fmt.Errorf("write %s: %w", path, err)
 	}
 	return syncDir(dir) // renameio syncs the file but not the rename
+}
+
+// overwrite puts one sector in a file's place without taking space from the disk.
+func overwrite(path string, sector []byte) error {
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	overwriting.Lock()
+	if _, err = file.WriteAt(sector, 0); err == nil {
+		err = file.Truncate(sectorSize) // a damaged file may be longer
+	}
+	overwriting.Unlock()
+	if err != nil {
+		return err
+	}
+	return file.Sync()
 }
 
 func unlink(path string) error {

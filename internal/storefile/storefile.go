@@ -18,6 +18,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -43,6 +44,9 @@ type Format[T any] struct {
 	// Version is written to new files. Load accepts it and all below, so T must go on
 	// decoding the JSON of every earlier version.
 	Version int
+	// Vital marks a small file that must stay writable on a full disk. It is padded to a sector,
+	// which is the space set aside for its later values.
+	Vital bool
 }
 
 // Load reads the value at path. It never changes the file.
@@ -66,13 +70,16 @@ func (f Format[T]) Load(path string) (T, error) {
 // returns the value is on disk, and a crash at any moment leaves the old file or the new one.
 //
 // A newer or unreadable file is refused untouched. A damaged one is kept beside the new one,
-// with ".damaged" added to its name.
+// with ".damaged" added to its name. On a full disk a vital file that exists is overwritten.
 func (f Format[T]) Save(path string, value T) error {
 	body, err := json.Marshal(value)
 	if err != nil {
 		return fmt.Errorf("encode %s: %w", path, err)
 	}
 	file := f.wrap(append(body, '\n'))
+	if short := sectorSize - len(file); f.Vital && short > 0 {
+		file = f.wrap(slices.Concat(body, bytes.Repeat([]byte(" "), short), []byte("\n")))
+	}
 	if len(file) > MaxSize {
 		return fmt.Errorf("%s would take %d bytes; the limit is %d", path, len(file), MaxSize)
 	}
@@ -84,7 +91,11 @@ func (f Format[T]) Save(path string, value T) error {
 	case err != nil && !errors.Is(err, ErrMissing):
 		return err
 	}
-	return replace(path, file)
+	err = replace(path, file)
+	if IsFull(err) && f.Vital && len(file) == sectorSize && overwrite(path, file) == nil {
+		return nil
+	}
+	return err
 }
 
 // Remove deletes the file at path for good, damaged or not. A missing file is no error, and a
@@ -148,5 +159,7 @@ func readRegular(path string) ([]byte, error) {
 	if info.Size() > MaxSize {
 		return nil, fmt.Errorf("%s is %w: it is larger than %d bytes", path, ErrDamaged, MaxSize)
 	}
+	overwriting.RLock()
+	defer overwriting.RUnlock()
 	return io.ReadAll(io.LimitReader(file, MaxSize))
 }

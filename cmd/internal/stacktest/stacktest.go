@@ -3,6 +3,7 @@
 package stacktest
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
@@ -29,6 +30,8 @@ const patience = 45 * time.Second
 type Options struct {
 	// Data, if set, is a data folder of which the stack gets a copy.
 	Data string
+	// Disk, if set, is the folder in which the data folder is made.
+	Disk string
 	// Config is the text of fpservice's configuration.
 	Config string
 	// Flags are for `fpctl up`.
@@ -62,7 +65,7 @@ func Build(t *testing.T) (fpctl string) {
 func Start(t *testing.T, o Options) *Stack {
 	t.Helper()
 	fpctl, folder := Build(t), t.TempDir()
-	s := &Stack{t: t, DataDir: filepath.Join(folder, "data"), ConfigFile: filepath.Join(folder, "fpservice.toml")}
+	s := &Stack{t: t, DataDir: filepath.Join(cmp.Or(o.Disk, folder), "data"), ConfigFile: filepath.Join(folder, "fpservice.toml")}
 	if o.Data != "" {
 		s.Must(os.CopyFS(s.DataDir, os.DirFS(o.Data)))
 	}

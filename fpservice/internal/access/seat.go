@@ -16,7 +16,7 @@ import (
 // Anyone is the current user of a machine on which nobody has been named.
 const Anyone = -1
 
-var seatFormat = storefile.Format[seatRecord]{Kind: "current-user", Version: 1}
+var seatFormat = storefile.Format[seatRecord]{Kind: "current-user", Version: 1, Vital: true}
 
 type seatRecord struct {
 	User int32 `json:"user"`

@@ -26,20 +26,24 @@ type Dir string
 func (d Dir) CurrentUser() string { return filepath.Join(string(d), "current-user") }
 
 // Lockout is the file with a user's failed attempts.
-func (d Dir) Lockout(user int32) string { return filepath.Join(d.user(user), "lockout") }
+func (d Dir) Lockout(user int32) string { return filepath.Join(d.User(user), "lockout") }
+
+// Tie is the file that says which of the HAL's stores a user's records belong to.
+func (d Dir) Tie(user int32) string { return filepath.Join(d.User(user), "tie") }
 
 // Print is the file that records one print.
 func (d Dir) Print(user, id int32) string {
-	return filepath.Join(d.user(user), printPrefix+strconv.Itoa(int(id)))
+	return filepath.Join(d.User(user), printPrefix+strconv.Itoa(int(id)))
 }
 
 // Users lists the users who have a folder.
 func (d Dir) Users() ([]int32, error) { return numbered(filepath.Join(string(d), usersFolder), "") }
 
 // Prints lists the ids of a user's prints.
-func (d Dir) Prints(user int32) ([]int32, error) { return numbered(d.user(user), printPrefix) }
+func (d Dir) Prints(user int32) ([]int32, error) { return numbered(d.User(user), printPrefix) }
 
-func (d Dir) user(user int32) string {
+// User is the folder of a user's files.
+func (d Dir) User(user int32) string {
 	return filepath.Join(string(d), usersFolder, strconv.Itoa(int(user)))
 }
 

@@ -82,6 +82,9 @@ func (c *Conn) SetUser(ctx context.Context, user int32) (changed bool, err error
 	return true, err
 }
 
+// ForgetUser makes the next SetUser reach the HAL, which then reads the user's files afresh.
+func (c *Conn) ForgetUser() { c.user = noUser }
+
 // AuthenticatorID returns the active user's authenticator id.
 func (c *Conn) AuthenticatorID(ctx context.Context) (int64, error) {
 	return c.nonZero(ctx, "an authenticator id", c.daemon.GetAuthenticatorID)

@@ -16,7 +16,7 @@ const (
 	permanentAt = 20
 )
 
-var format = storefile.Format[record]{Kind: "lockout", Version: 1}
+var format = storefile.Format[record]{Kind: "lockout", Version: 1, Vital: true}
 
 type record struct {
 	Failures int       `json:"failures"`
@@ -101,6 +101,17 @@ func (t *Tracker) Fail(user int32) (Status, error) {
 		t.lockFor(user, e, t.duration)
 	}
 	return e.status(), format.Save(t.dir.Lockout(user), e.record)
+}
+
+// Reserve gives the user a file if they have none, so that a full disk cannot stop the count.
+func (t *Tracker) Reserve(user int32) error {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if _, err := format.Load(t.dir.Lockout(user)); !errors.Is(err, storefile.ErrMissing) {
+		return nil
+	}
+	e, _ := t.load(user)
+	return format.Save(t.dir.Lockout(user), e.record)
 }
 
 // Reset forgets the user's failed attempts. With none to forget, it does not touch the disk.

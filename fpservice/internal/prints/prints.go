@@ -34,7 +34,8 @@ type record struct {
 type Print struct {
 	ID   int32
 	Name string
-	// Problem says why the record cannot be read. Name is then empty.
+	// Problem says why the record cannot be read, and Name is then empty. Package sensor also
+	// uses it for a missing template.
 	Problem error
 
 	order int
@@ -104,13 +105,16 @@ func (s *Store) list(user int32) (List, error) {
 	return list, nil
 }
 
-// Add records a new print under the lowest free numbered name.
+// Add records a new print under the lowest free numbered name, unless it has a record.
 func (s *Store) Add(user, id int32) (Print, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	list, err := s.list(user)
 	if err != nil {
 		return Print{}, err
+	}
+	if p, ok := list.Find(id); ok && p.Problem == nil {
+		return p, nil
 	}
 	p := Print{ID: id, Name: list.freeName(), order: 1}
 	if len(list) > 0 {

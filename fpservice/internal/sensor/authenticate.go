@@ -33,7 +33,8 @@ type Match struct {
 
 // Authenticate starts an authentication. One that cannot succeed is refused before it disturbs anyone.
 func (s *Sensor) Authenticate(job Job, a Authentication, done func(Match, error)) (*scheduler.Operation, error) {
-	if _, err := s.candidates(job.User); err != nil {
+	// Stores that differed are compared again first.
+	if _, err := s.candidates(job.User); err != nil && s.peek(job.User).mismatch == nil {
 		return nil, err
 	}
 	s.cleanUpIfDue(job.User)

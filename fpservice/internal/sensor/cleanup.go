@@ -2,7 +2,6 @@ package sensor
 
 import (
 	"context"
-	"errors"
 	"slices"
 	"time"
 
@@ -13,16 +12,19 @@ import (
 
 const maxCleanupRetries = 6
 
-// connected gets a new connection ready: for the default user, and for everyone whose
-// authenticator id is not known. Other users are cleaned up when they first need the sensor.
+// connected gets a new connection ready. A new HAL process may have other files, so then everyone
+// whom either side knows is cleaned up. Otherwise most users wait until they need the sensor.
 func (s *Sensor) connected(conn *hal.Conn) {
 	users, err := s.Dir.Users()
 	if err != nil {
 		s.Log.Error("cannot list the users", "cause", err)
 	}
+	users = append(users, conn.Info.Groups...)
+	slices.Sort(users)
+	isNew := s.lastDevice.Swap(conn.Info.DeviceID) != conn.Info.DeviceID
 	last := s.DefaultUser()
-	for _, user := range users {
-		if user != last && s.peek(user).authenticatorID == 0 {
+	for _, user := range slices.Compact(users) {
+		if user != last && (isNew || s.peek(user).authenticatorID == 0) {
 			s.cleanUp(user, conn)
 		}
 	}
@@ -39,8 +41,10 @@ func (s *Sensor) SwitchTo(user int32) {
 // distrust notes that the HAL and the records may now disagree.
 func (s *Sensor) distrust(user int32) { s.update(user, func(u *userState) { u.cleanedOn = nil }) }
 
+// cleanUpIfDue also looks again at stores that differed, since a folder may have been put back.
 func (s *Sensor) cleanUpIfDue(user int32) {
-	if u := s.peek(user); u.cleanups == 0 && (u.cleanedOn == nil || u.cleanedOn != s.Link.Current()) {
+	u := s.peek(user)
+	if u.cleanups == 0 && (u.cleanedOn == nil || u.cleanedOn != s.Link.Current() || u.mismatch != nil) {
 		s.cleanUp(user, nil)
 	}
 }
@@ -81,42 +85,4 @@ func (s *Sensor) cleanUp(user int32, only *hal.Conn) {
 	if _, err := submit(s, job, scheduler.Request{Kind: scheduler.Cleanup, Limit: s.AnswerTimeout}, run, done); err != nil {
 		done(nil, err)
 	}
-}
-
-// reconcile leaves only the prints that both the HAL and the records have. It changes nothing
-// unless it has both lists whole.
-func (t *turn) reconcile(ctx context.Context) error {
-	if err := t.selectUser(ctx); err != nil {
-		return err
-	}
-	if t.peek(t.User).authenticatorID == 0 {
-		t.refreshAuthenticatorID(ctx)
-	}
-	records, err := t.Prints.List(t.User)
-	if err != nil {
-		return err
-	}
-	stream, err := t.conn.Enumerate(ctx)
-	if err != nil {
-		return err
-	}
-	templates, err := stream.Collect(ctx)
-	if err != nil {
-		return err
-	}
-	var problems []error
-	for _, record := range records {
-		if !slices.Contains(templates, record.ID) {
-			t.Log.Warn("dropping a print that the HAL does not have", "user", t.User, "id", record.ID)
-			problems = append(problems, t.Prints.Remove(t.User, record.ID))
-		}
-	}
-	for _, id := range templates {
-		if _, recorded := records.Find(id); !recorded {
-			t.Log.Warn("deleting a template that was never confirmed", "user", t.User, "id", id)
-			_, err := t.removeTemplates(ctx, id)
-			problems = append(problems, err)
-		}
-	}
-	return errors.Join(problems...)
 }

@@ -24,6 +24,7 @@ func (s *Sensor) Enroll(job Job, e Enrollment, done func(prints.Print, error)) (
 	if err := s.checkRoom(job.User); err != nil {
 		return nil, err
 	}
+	s.distrust(job.User) // a finger stored in the wrong folder would be lost with it
 	s.cleanUpIfDue(job.User)
 	return submit(s, job, scheduler.Request{Kind: scheduler.Enroll}, e.run, done)
 }
@@ -37,6 +38,9 @@ func (s *Sensor) checkRoom(user int32) error {
 }
 
 func (e Enrollment) run(ctx context.Context, t *turn) (prints.Print, error) {
+	if m := t.peek(t.User).mismatch; m != nil {
+		return prints.Print{}, m.refusal()
+	}
 	if err := t.checkRoom(t.User); err != nil {
 		return prints.Print{}, err
 	}
@@ -54,17 +58,22 @@ func (e Enrollment) run(ctx context.Context, t *turn) (prints.Print, error) {
 			return prints.Print{}, err
 		}
 	}
+	note := t.beginEnrollment()
 	enrolled, err := t.record(ctx, e.Token)
 	if err != nil {
 		t.distrust(t.User) // the HAL may have stored the template all the same
+		t.refreshAuthenticatorID(ctx)
 	}
+	t.endEnrollment(note, err == nil)
 	return enrolled, err
 }
 
 func (t *turn) record(ctx context.Context, token []byte) (enrolled prints.Print, err error) {
 	// The HAL enforces the timeout. This is for one that does not.
-	overdue := time.AfterFunc(t.EnrollTimeout+t.AnswerTimeout, func() { t.op.Cancel(codes.Timeout) })
+	limit := t.EnrollTimeout + t.AnswerTimeout
+	overdue := time.AfterFunc(limit, func() { t.op.Cancel(codes.Timeout) })
 	defer overdue.Stop()
+	t.touched = func() { overdue.Reset(limit) }
 
 	remaining := int32(math.MaxInt32)
 	start := func() (*hal.Stream, error) { return t.conn.Enroll(ctx, token, t.EnrollTimeout) }

@@ -57,6 +57,9 @@ func (t *turn) listen(ctx context.Context, touches int32, start func() (*hal.Str
 			case hal.Failed:
 				return cmp.Or(t.op.Reason(), e.Err)
 			case hal.Acquired:
+				if t.touched != nil {
+					t.touched()
+				}
 				t.update(t.User, func(u *userState) { u.Acquired++ })
 				t.Watcher.Acquired(e.Help)
 				t.Progress.Acquired(e.Help)

@@ -29,6 +29,13 @@ func (r Removal) targets(s *Sensor, user int32) (prints.List, error) {
 	if err != nil {
 		return nil, err
 	}
+	if m := s.peek(user).mismatch; m != nil {
+		for _, id := range m.strays { // removing these is the way to give them up
+			if _, recorded := list.Find(id); !recorded {
+				list = append(list, prints.Print{ID: id})
+			}
+		}
+	}
 	if r != AllPrints {
 		p, err := list.Changeable(int32(r))
 		return prints.List{p}, err
@@ -61,21 +68,29 @@ func (r Removal) run(ctx context.Context, t *turn) (prints.List, error) {
 		t.cleanUpLater(t.User) // the HAL may have deleted the template all the same
 		return nil, err
 	}
+	if t.peek(t.User).mismatch != nil {
+		if err := t.reconcile(ctx); err != nil {
+			t.Log.Warn("cleanup failed", "user", t.User, "cause", err)
+		}
+	}
 	return targets, nil
 }
 
 // confirmGone is for prints that the HAL did not name: it may not have had them in the first place.
 func (t *turn) confirmGone(ctx context.Context, targets prints.List) error {
-	if err := t.reconcile(ctx); err != nil {
+	templates, err := t.listTemplates(ctx)
+	if err != nil {
 		return err
 	}
-	left, err := t.Prints.List(t.User)
 	for _, p := range targets {
-		if _, kept := left.Find(p.ID); kept {
+		if slices.Contains(templates, p.ID) {
 			return &codes.Error{Code: codes.UnableToRemove, Detail: "the HAL has kept its template"}
 		}
+		if err := t.Prints.Remove(t.User, p.ID); err != nil {
+			return err
+		}
 	}
-	return err
+	return nil
 }
 
 // removeTemplates returns the templates that the HAL says it has deleted, even with an error.

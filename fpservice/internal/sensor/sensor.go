@@ -7,7 +7,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
@@ -74,6 +76,8 @@ type Sensor struct {
 	Link   *hal.Link
 	Prints *prints.Store
 
+	lastDevice atomic.Int64 // the device id of the latest connection
+
 	mu    sync.Mutex
 	users map[int32]*userState
 }
@@ -92,21 +96,43 @@ func (s *Sensor) Close() {
 	s.Link.Close()
 }
 
-// Enrolled returns the user's prints, or an error if there are none.
-func (s *Sensor) Enrolled(user int32) (prints.List, error) {
+// List returns the user's prints. One whose template the HAL lacks says so.
+func (s *Sensor) List(user int32) (prints.List, error) {
 	list, err := s.Prints.List(user)
-	if err == nil && len(list) == 0 {
-		err = codes.NoFingerprints
+	m := s.peek(user).mismatch
+	for i, p := range list {
+		if p.Problem == nil && m != nil && slices.Contains(m.missing, p.ID) {
+			list[i].Problem = m
+		}
 	}
 	return list, err
+}
+
+// Enrolled returns the user's prints, or an error if none of them could match.
+func (s *Sensor) Enrolled(user int32) (prints.List, error) {
+	list, err := s.Prints.List(user)
+	if err != nil {
+		return nil, err
+	}
+	m := s.peek(user).mismatch
+	canMatch := func(p prints.Print) bool { return m == nil || !slices.Contains(m.missing, p.ID) }
+	switch {
+	case slices.ContainsFunc(list, canMatch):
+		return list, nil
+	case m == nil:
+		return nil, codes.NoFingerprints
+	}
+	s.cleanUpIfDue(user) // so that the next answer knows of a folder that was put back
+	return nil, m.refusal()
 }
 
 // A turn is an operation's time with the HAL.
 type turn struct {
 	*Sensor
 	Job
-	op   *scheduler.Operation
-	conn *hal.Conn
+	op      *scheduler.Operation
+	conn    *hal.Conn
+	touched func() // if set, hears of each touch
 }
 
 // selectUser makes sure that the HAL works on the job's user. It is decided now, not when the job

@@ -14,6 +14,8 @@ type Counts struct{ Accepted, Rejected, Acquired, TimedLockouts, PermanentLockou
 type userState struct {
 	Counts
 	authenticatorID int64
+	agreedOn        int64     // the authenticator id when the two stores last agreed
+	mismatch        *mismatch // nil unless the two stores were last found not to belong together
 	cleanedOn       *hal.Conn // the connection on which cleanup last ran
 	cleanups        int       // queued or running
 	retries         int       // since cleanup last succeeded

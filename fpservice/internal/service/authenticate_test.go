@@ -1,7 +1,6 @@
 package service
 
 import (
-	"errors"
 	"os"
 	"strings"
 	"testing"
@@ -57,7 +56,7 @@ func TestNewRequestWaitsForTheHALToConfirmTheCancel(t *testing.T) {
 	first.wantDetail("a request to enroll took over")
 	displaced.ends("error 5")
 	last.expect("listening 0")
-	r.hal.calls.expect("authenticate")
+	r.hal.calls.expect("enumerate", "authenticate")
 }
 
 func TestUnansweredCancelEndsWithTheWatchdog(t *testing.T) {
@@ -208,11 +207,13 @@ func TestMatchOrPINResetsThatUserOnlyAndPoorTouchesNeverCount(t *testing.T) {
 
 func TestPlainMatchWritesNothing(t *testing.T) {
 	r := newRig(t, setup{})
+	before, err := os.Stat(r.data.Lockout(me))
+	r.must(err)
 	a := r.listening(me)
 	r.hal.now().touch(1)
 	a.ends("matched 1")
-	if _, err := os.Stat(r.data.Lockout(me)); !errors.Is(err, os.ErrNotExist) {
-		t.Errorf("the count's file: %v", err)
+	if after, err := os.Stat(r.data.Lockout(me)); err != nil || !os.SameFile(before, after) {
+		t.Errorf("the count's file was replaced: %v", err)
 	}
 }
 
@@ -235,7 +236,7 @@ func TestNothingEnrolledFailsAtOnce(t *testing.T) {
 func TestMatchOfAnUnrecordedTemplateIsRefusedAndCleanedUp(t *testing.T) {
 	r := newRig(t, setup{})
 	a := r.listening(me)
-	r.hal.store(me, 9)
+	r.hal.slipIn(me, 9)
 	r.hal.now().touch(9)
 	a.ends("error 2")
 	r.listening(me)

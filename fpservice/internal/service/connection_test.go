@@ -11,7 +11,10 @@ import (
 
 func TestConnectsInAndroidsOrder(t *testing.T) {
 	r := newRig(t, setup{cold: true})
-	r.hal.calls.expect("init", "openHal", use(alice), "enumerate", use(bob), "enumerate", use(me), "enumerate")
+	r.hal.calls.expect("init", "openHal")
+	for _, user := range []int32{alice, bob, me} { // records without a tie get a second look
+		r.hal.calls.expect(use(user), "enumerate", use(user), "enumerate")
+	}
 }
 
 func TestFailedOpenIsRetriedOnTheNextUse(t *testing.T) {

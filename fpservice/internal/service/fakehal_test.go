@@ -77,6 +77,11 @@ func (h *fakeHAL) store(user, id int32) {
 	})
 }
 
+// slipIn adds a template without an enrolment, so the authenticator id stays.
+func (h *fakeHAL) slipIn(user, id int32) {
+	h.locked(func() { h.templates[user] = append(h.templates[user], id) })
+}
+
 func (h *fakeHAL) lose(user, id int32) {
 	h.locked(func() {
 		h.templates[user] = slices.DeleteFunc(h.templates[user], func(t int32) bool { return t == id })

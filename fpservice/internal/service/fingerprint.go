@@ -34,11 +34,19 @@ func (s fingerprintService) GetStatus(ctx context.Context) (wire.StackStatus, er
 	return wire.StackStatus{
 		Ready: problem == "", Problem: problem,
 		ServicePID: int32(os.Getpid()), DaemonPID: int32(daemon.PID), HalPID: daemon.HAL.PID,
-		HalName: daemon.HAL.Name, SensorName: daemon.HAL.SensorName, DamagedFiles: daemon.HAL.DamagedFiles,
+		HalName: daemon.HAL.Name, SensorName: daemon.HAL.SensorName,
+		DamagedFiles:  append(s.mismatches(), daemon.HAL.DamagedFiles...),
 		EnrollTouches: daemon.HAL.EnrollTouches, MaxPrints: int32(s.sensor.MaxPrints),
 		HalDeaths: s.sensor.Link.Deaths(), Busy: s.watchers.busy(), CurrentUser: s.seat.Current(),
 		TrustedEnroll: daemon.HAL.TrustedEnroll,
 	}, nil
+}
+
+func (s *Service) mismatches() (lines []string) {
+	for _, err := range s.sensor.Mismatches() {
+		lines = append(lines, detail(err))
+	}
+	return lines
 }
 
 func (s *Service) readyConn(ctx context.Context) (*hal.Conn, error) {
@@ -83,7 +91,7 @@ func (s fingerprintService) GetEnrolledFingerprints(ctx context.Context, userID 
 	if err != nil {
 		return nil, err
 	}
-	list, err := s.sensor.Prints.List(user)
+	list, err := s.sensor.List(user)
 	return wirePrints(list), raise(err)
 }
 
@@ -104,7 +112,7 @@ func (s fingerprintService) Rename(ctx context.Context, userID, fingerID int32, 
 	if err := prints.CheckName(name); err != nil {
 		return illegal("%v", err)
 	}
-	return raise(s.sensor.Prints.Rename(user, fingerID, name))
+	return raise(s.sensor.Rename(user, fingerID, name))
 }
 
 func (s fingerprintService) GetLockout(ctx context.Context, userID int32) (wire.LockoutState, error) {

@@ -24,7 +24,7 @@ func TestEnrolmentIsRecordedAtZeroAndRefreshesTheAuthenticatorID(t *testing.T) {
 	r := newRig(t, setup{})
 	before := r.authenticatorID(me)
 	a := r.enroll(me)
-	r.hal.calls.expect("preEnroll", "enroll pin:77")
+	r.hal.calls.expect("enumerate", "preEnroll", "enroll pin:77")
 	r.hal.now().progress(8, 2, 2, 1)
 	a.expect("listening 3", "remaining 2", "remaining 1")
 	r.wantPrints(me, 1)
@@ -47,7 +47,7 @@ func TestEnrolmentWithATokenLeavesTheChallengeToTheApp(t *testing.T) {
 		_, err := r.client.EnrollWithToken(r.ctx, token, nil)
 		return err
 	})
-	r.hal.calls.expect("preEnroll", "enroll pin:77")
+	r.hal.calls.expect("preEnroll", "enumerate", "enroll pin:77")
 	r.hal.now().progress(2, 0)
 	r.must(wait())
 	r.hal.calls.expectNoMore()
@@ -59,7 +59,7 @@ func TestWrongPINEnrolsNothing(t *testing.T) {
 	r := newRig(t, setup{})
 	_, err := r.client.Enroll(r.ctx, []byte("0000"), nil)
 	r.wantErr(err, codes.WrongPIN, "")
-	r.hal.calls.expect("preEnroll", "postEnroll 77")
+	r.hal.calls.expect("enumerate", "preEnroll", "postEnroll 77")
 }
 
 func TestSixthEnrolmentIsRefusedEvenIfItWasQueuedAsTheFifth(t *testing.T) {
@@ -122,19 +122,6 @@ func TestRemovalThatTheHALDoesNotNameIsChecked(t *testing.T) {
 	now.countDown(now.to.OnRemoved)
 	a.ends("error 6")
 	r.wantPrints(me, 1)
-}
-
-func TestCleanupLeavesOnlyWhatBothSidesHave(t *testing.T) {
-	r := newRig(t, setup{before: func(r *rig) {
-		r.seed(me, 2, 3)
-		r.hal.lose(me, 2)
-		r.hal.store(me, 7)
-		r.hal.store(me, 8)
-		r.hal.lose(alice, 1)
-	}})
-	r.wantPrints(me, 1, 3)
-	r.wantPrints(alice)
-	r.wantPrints(bob, 1)
 }
 
 func TestCleanupReadsTheRecordsWhenItStarts(t *testing.T) {

@@ -15,7 +15,8 @@ type Fingerprint struct {
 	// Positive, and unique among its user's prints.
 	ID   int32
 	Name string
-	// If the print's record cannot be read, why not. The name is then empty; the finger still works.
+	// What is wrong with the print. If its record cannot be read, the name is empty and the finger
+	// still works. If its template is missing, the finger does not.
 	Problem string
 }
 

@@ -31,7 +31,8 @@ type StackStatus struct {
 	Busy bool
 	// The user last given to switchUser, or -1.
 	CurrentUser int32
-	// A line for each file that the HAL cannot read, for the user it last worked for.
+	// A line for each user whose records and templates do not belong together, and for each file
+	// that the HAL cannot read, of the user it last worked for.
 	DamagedFiles []string
 	// Whether fingerprintd allows enrollTrusted.
 	TrustedEnroll bool

@@ -9,6 +9,8 @@ import (
 	"os"
 	"path/filepath"
 	"time"
+
+	"github.com/gobinder/gobinder/internal/storefile"
 )
 
 const imageDriver = "virtual_image"
@@ -22,11 +24,8 @@ type ImageDevice struct {
 // OpenImageDevice opens the virtual reader. Whoever can connect to its socket can present a
 // finger, so the socket is made under dir in a private folder, which is removed once we are in.
 func OpenImageDevice(ctx context.Context, dir string) (*ImageDevice, error) {
-	private := filepath.Join(dir, "feed")
-	if err := os.RemoveAll(private); err != nil {
-		return nil, err
-	}
-	if err := os.Mkdir(private, 0o700); err != nil {
+	private, err := storefile.ScratchDir(filepath.Join(dir, "feed"))
+	if err != nil {
 		return nil, err
 	}
 	defer os.RemoveAll(private)

@@ -36,7 +36,7 @@ type idRecord struct {
 }
 
 var (
-	format   = storefile.Format[record]{Kind: "pin", Version: 1}
+	format   = storefile.Format[record]{Kind: "pin", Version: 1, Vital: true}
 	idFormat = storefile.Format[idRecord]{Kind: "secure-user-id", Version: 1}
 )
 

@@ -11,7 +11,6 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
-	"strconv"
 	"strings"
 	"sync/atomic"
 
@@ -81,10 +80,8 @@ func (g *Group) List() ([]int32, error) {
 	}
 	var ids []int32
 	for _, entry := range entries {
-		_, rest, _ := strings.Cut(entry.Name(), "-")
-		id, err := strconv.ParseInt(strings.TrimSuffix(rest, ".template"), 10, 32)
-		if err == nil && id > 0 && entry.Name() == filepath.Base(g.Path(int32(id))) {
-			ids = append(ids, int32(id))
+		if file, ok := parseName(entry.Name()); ok && file.Group == g.ID && !file.Discarded {
+			ids = append(ids, file.id)
 		}
 	}
 	slices.Sort(ids)
@@ -106,9 +103,14 @@ func (g *Group) Add(id int32, t Template) error {
 // Remove deletes one template.
 func (g *Group) Remove(id int32) error { return templateFormat.Remove(g.Path(id)) }
 
+// Discard stops a template from being listed or matched, but keeps it until the sensor has let go.
+func (g *Group) Discard(id int32) error {
+	return storefile.Rename(g.Path(id), strings.TrimSuffix(g.Path(id), liveSuffix)+discardedSuffix)
+}
+
 // Path is the file that holds a template.
 func (g *Group) Path(id int32) string {
-	return filepath.Join(g.dir, fmt.Sprintf("%d-%d.template", uint32(g.ID), id))
+	return filepath.Join(g.dir, fmt.Sprintf("%d-%d%s", uint32(g.ID), id, liveSuffix))
 }
 
 // NewID returns a positive id that is not taken. Ids are random, so that one remembered for a

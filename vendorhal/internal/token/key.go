@@ -20,7 +20,7 @@ type keyRecord struct {
 	Key  Key    `json:"key"`
 }
 
-var keyFormat = storefile.Format[keyRecord]{Kind: "token-key", Version: 1}
+var keyFormat = storefile.Format[keyRecord]{Kind: "token-key", Version: 1, Vital: true}
 
 // LoadKey returns the key stored at path for this boot, making one if need be. Tokens so outlive
 // a HAL that crashes, but not the boot from which their timestamps count.
@@ -33,7 +33,10 @@ func LoadKey(path, boot string, log *slog.Logger) (Key, error) {
 		log.Warn("replacing the token key, which voids earlier tokens", "error", err)
 	}
 	record = keyRecord{Boot: boot, Key: random.Bytes(keySize)}
-	if err := keyFormat.Save(path, record); err != nil {
+	switch err := keyFormat.Save(path, record); {
+	case storefile.IsFull(err):
+		log.Warn("keeping the token key in memory, so tokens end with this process", "error", err)
+	case err != nil:
 		return nil, err
 	}
 	return record.Key, nil

@@ -78,8 +78,11 @@ func listCommand() *cobra.Command {
 			return err
 		}
 		reports := []printReport{}
+		warned := map[string]bool{"": true}
 		for _, p := range prints {
-			if reports = append(reports, reportOf(p)); p.Problem != "" {
+			reports = append(reports, reportOf(p))
+			if !warned[p.Problem] {
+				warned[p.Problem] = true
 				s.warn(p.Problem)
 			}
 		}

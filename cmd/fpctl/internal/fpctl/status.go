@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"math"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
@@ -118,7 +119,7 @@ func (r *report) readable(err error) bool {
 }
 
 func (r *report) warn(problem string) {
-	if problem != "" {
+	if problem != "" && !slices.Contains(r.Warnings, problem) {
 		r.Warnings = append(r.Warnings, problem)
 	}
 }

@@ -1,6 +1,6 @@
 package android.hardware.fingerprint;
 
-/** The quality of a touch. The numbers are Android's. */
+/** The quality of a touch. Numbers below 100 are Android's. */
 @Backing(type="int")
 enum AcquiredInfo {
     /** Usable; progress or a verdict follows. */
@@ -17,4 +17,6 @@ enum AcquiredInfo {
     TOO_FAST = 5,
     /** The vendor code says what happened. */
     VENDOR = 6,
+    /** Not a touch: the sensor ignores touches while it cools. Android has no such code. */
+    TOO_HOT = 100,
 }

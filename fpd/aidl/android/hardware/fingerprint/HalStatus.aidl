@@ -26,4 +26,6 @@ parcelable HalStatus {
     String lastRefusal;
     /** Whether the daemon publishes IEnrollmentAuthority. */
     boolean trustedEnroll;
+    /** The groups that had templates when the sensor was opened, if the HAL tells. */
+    int[] groups;
 }

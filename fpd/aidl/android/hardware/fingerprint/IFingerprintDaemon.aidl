@@ -38,7 +38,7 @@ interface IFingerprintDaemon {
     /**
      * Records a new finger. token comes from IGatekeeper.verifyPin for the same user and a live
      * challenge; any other token of the right length is answered with UNABLE_TO_PROCESS. TIMEOUT
-     * ends an enrolment that is not complete after timeoutSeconds; 0 sets no limit.
+     * ends an enrolment that gets no touch for timeoutSeconds; 0 sets no limit.
      */
     RequestStatus enroll(long requestId, in byte[] token, int groupId, int timeoutSeconds);
 

@@ -5,6 +5,9 @@ parcelable Fingerprint {
     /** Positive, and unique among its user's prints. */
     int id;
     String name;
-    /** If the print's record cannot be read, why not. The name is then empty; the finger still works. */
+    /**
+     * What is wrong with the print. If its record cannot be read, the name is empty and the finger
+     * still works. If its template is missing, the finger does not.
+     */
     String problem;
 }

@@ -21,7 +21,10 @@ parcelable StackStatus {
     boolean busy;
     /** The user last given to switchUser, or -1. */
     int currentUser;
-    /** A line for each file that the HAL cannot read, for the user it last worked for. */
+    /**
+     * A line for each user whose records and templates do not belong together, and for each file
+     * that the HAL cannot read, of the user it last worked for.
+     */
     String[] damagedFiles;
     /** Whether fingerprintd allows enrollTrusted. */
     boolean trustedEnroll;
