@@ -33,7 +33,7 @@ put() {
 # unit prints a systemd unit with its command under the prefix.
 unit() {
 	escaped=$(printf %s "$prefix" | sed 's/[\\|&]/\\&/g; s/%/%%/g')
-	sed "s|^ExecStart=/usr/local\(/bin/[a-z]*\)|ExecStart=\"$escaped\1\"|" "$1"
+	sed "s|^ExecStart=/usr/local\(/bin/[a-z-]*\)|ExecStart=\"$escaped\1\"|" "$1"
 }
 
 for source in cmd/*/; do
@@ -52,6 +52,10 @@ put 644 lib/sysusers.d/gobinder.conf cat packaging/sysusers.conf
 for name in policy.toml daemons.toml; do
 	put 644 "share/gobinder/$name" cat "packaging/$name"
 done
+put 755 sbin/gobinder-fprintd cat packaging/fprintd/gobinder-fprintd
+for name in bus.conf fpservice.toml policy.toml; do
+	put 644 "share/gobinder/fprintd/$name" cat "packaging/fprintd/$name"
+done
 for source in LICENSE *.md docs/*.md docs/*.svg; do
 	if [ -f "$source" ]; then
 		put 644 "share/doc/gobinder/$source" cat "$source"
@@ -59,5 +63,5 @@ for source in LICENSE *.md docs/*.md docs/*.svg; do
 done
 
 if [ "$action" = uninstall ]; then
-	rmdir "$root/share/gobinder" "$root/share/doc/gobinder/docs" "$root/share/doc/gobinder" 2>/dev/null || true
+	rmdir "$root/share/gobinder/fprintd" "$root/share/gobinder" "$root/share/doc/gobinder/docs" "$root/share/doc/gobinder" 2>/dev/null || true
 fi

@@ -97,7 +97,7 @@ func TestDestdirIsNoPartOfWhatIsInstalled(t *testing.T) {
 func TestSystemdAcceptsTheUnits(t *testing.T) {
 	need(t, "systemd-analyze")
 	units, _ := filepath.Glob(install(t) + "/lib/systemd/system/*")
-	if len(units) != 3 {
+	if len(units) != 4 {
 		t.Fatalf("the units are %q", units)
 	}
 	// A misspelt key is only a warning, so the exit status does not say enough.
