@@ -36,8 +36,8 @@ unit() {
 	sed "s|^ExecStart=/usr/local\(/bin/[a-z-]*\)|ExecStart=\"$escaped\1\"|" "$1"
 }
 
-for source in cmd/*/; do
-	name=$(basename "$source")
+for source in cmd/*/main.go; do
+	name=$(basename "$(dirname "$source")")
 	put 755 "bin/$name" cat "$built/$name"
 done
 for name in binderctl fpctl; do
