@@ -7,6 +7,7 @@
 package proctree
 
 import (
+	"context"
 	"encoding/gob"
 	"errors"
 	"fmt"
@@ -16,6 +17,8 @@ import (
 	"sync"
 	"syscall"
 	"time"
+
+	"github.com/gobinder/gobinder/internal/awake"
 )
 
 // Self is a path to the running executable that works under any uid, and after the file is replaced.
@@ -196,10 +199,12 @@ func (t *Tree) Strays() []string {
 func (t *Tree) Stop(timeout time.Duration) (graceful bool) {
 	t.Signal(syscall.SIGTERM)
 	t.Signal(syscall.SIGCONT)
+	limited, cancel := awake.WithTimeout(context.Background(), timeout)
+	defer cancel()
 	select {
 	case <-t.exited:
 		graceful = true
-	case <-time.After(timeout):
+	case <-limited.Done():
 		t.Signal(syscall.SIGKILL)
 	}
 	<-t.done

@@ -11,9 +11,9 @@ import (
 	"testing"
 	"time"
 
+	"github.com/coreos/go-systemd/v22/daemon"
 	"go.uber.org/goleak"
 
-	"github.com/gobinder/gobinder/internal/daemon"
 	"github.com/gobinder/gobinder/internal/proctree"
 )
 
@@ -21,7 +21,7 @@ import (
 func TestMain(m *testing.M) {
 	switch role := os.Args[0]; role {
 	case "ready-and-exit":
-		_ = daemon.Ready()
+		_, _ = daemon.SdNotify(false, daemon.SdNotifyReady)
 	case "stubborn":
 		signal.Ignore(syscall.SIGTERM)
 		fmt.Println(os.Getpid())

@@ -8,6 +8,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"sync"
 	"syscall"
@@ -17,8 +18,8 @@ import (
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/binder/bindertest"
 	"github.com/gobinder/gobinder/cmd/internal/supervisor"
-	"github.com/gobinder/gobinder/internal/daemon"
 	"github.com/gobinder/gobinder/internal/proctree"
+	"github.com/gobinder/gobinder/internal/sdnotify"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
@@ -69,7 +70,11 @@ func play(ctx context.Context, part string, args []string) error {
 	case "failing":
 		return errors.New("no sensor")
 	case "oneshot":
-		return daemon.Ready()
+		process.Close()
+	case "pauser":
+		return pauseTheSupervisor(ctx, args[0])
+	case "paused-supervisor":
+		return superviseAPauser(ctx)
 	case "forking":
 		_, err = syscall.ForkExec(proctree.Self, []string{"detached", roleFlag, "never-ready"}, &syscall.ProcAttr{
 			Env: os.Environ(), Files: []uintptr{0, 1, 2}, Sys: &syscall.SysProcAttr{Setsid: true},
@@ -80,7 +85,37 @@ func play(ctx context.Context, part string, args []string) error {
 	if err != nil {
 		return err
 	}
-	return daemon.Serve(ctx, process)
+	return sdnotify.Run(ctx, process.Done())
+}
+
+// pauserTimeout is the ready and stop timeout of a daemon that keeps its supervisor stopped for longer.
+const pauserTimeout = time.Second
+
+func superviseAPauser(ctx context.Context) error {
+	pauser := role("pauser", "pauser", strconv.Itoa(os.Getpid()))
+	pauser.ReadyTimeout, pauser.StopTimeout = pauserTimeout, pauserTimeout
+	running, err := supervisor.Start(ctx, supervisor.Config{Daemons: []supervisor.Daemon{pauser}})
+	if err != nil {
+		return err
+	}
+	return running.Stop()
+}
+
+// pauseTheSupervisor stops it both before it is ready and before it exits, and then needs a moment more.
+func pauseTheSupervisor(ctx context.Context, supervisor string) error {
+	pid, err := strconv.Atoi(supervisor)
+	if err != nil {
+		return err
+	}
+	pause := func() {
+		_ = syscall.Kill(pid, syscall.SIGSTOP)
+		time.Sleep(pauserTimeout + 100*time.Millisecond)
+		_ = syscall.Kill(pid, syscall.SIGCONT)
+		time.Sleep(20 * time.Millisecond)
+	}
+	pause()
+	defer pause()
+	return sdnotify.Run(ctx, nil)
 }
 
 // A rig is a supervisor under test, with a client in its context.

@@ -57,9 +57,7 @@ func Start(ctx context.Context, config Config) (*Supervisor, error) {
 		}
 	}
 	if len(units) > 0 {
-		if err := provideFolder(dir, units[0].spec.Credential); err != nil {
-			return nil, err
-		}
+		units[0].folder = dir // the first is the manager, unless that is external
 	}
 	for _, u := range units {
 		if err := s.start(ctx, u); err != nil {

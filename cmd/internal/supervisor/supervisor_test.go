@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
@@ -136,6 +137,34 @@ func TestWatchdogKillsOnlyASilentDaemon(t *testing.T) {
 		t.Errorf("got %v", e.Err)
 	}
 	r.expectUp("frozen")
+}
+
+func TestSupervisorThatWasPausedCondemnsNoDaemon(t *testing.T) {
+	self, err := os.Executable()
+	if err != nil {
+		t.Fatal(err)
+	}
+	child := bindertest.New(t).Exec(self, bindertest.Args(roleFlag, "paused-supervisor"), bindertest.NoWait())
+	if status := child.Wait(); status != 0 {
+		t.Errorf("exit status %d", status)
+	}
+}
+
+func TestFolderOfAnotherUsersManagerIsMadeAgainForARestart(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("other users need root")
+	}
+	sleeper := supervisor.Daemon{Name: "manager", Command: []string{"sleep", "1000"}, User: "4001", Group: "4001", NoNotify: true}
+	r := newRig(t, sleeper)
+	r.config.Dir = filepath.Join(r.config.Dir, "context")
+	r.start().expectUp("manager")
+	r.ok(os.RemoveAll(r.config.Dir))
+	r.signal("manager", syscall.SIGKILL)
+	r.expect("manager exited")
+	r.expectUp("manager")
+	if info, err := os.Stat(r.config.Dir); err != nil || info.Sys().(*syscall.Stat_t).Uid != 4001 {
+		t.Errorf("the folder is %v, %v", info, err)
+	}
 }
 
 func TestKilledSupervisorLeavesNoProcess(t *testing.T) {

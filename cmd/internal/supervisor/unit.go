@@ -8,6 +8,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/gobinder/gobinder/internal/awake"
 	"github.com/gobinder/gobinder/internal/proctree"
 )
 
@@ -16,6 +17,7 @@ type unit struct {
 	Daemon
 	spec    proctree.Spec
 	demand  *demand // nil unless it is lazy
+	folder  string  // if set, the context's folder, which must be there for each start
 	backoff backoff
 	report  func(Event)
 
@@ -81,6 +83,9 @@ func (u *unit) delayAfter(run outcome) time.Duration {
 
 // runOnce returns when the daemon and all its descendants are gone.
 func (u *unit) runOnce(ctx context.Context, onReady func()) outcome {
+	if err := provideFolder(u.folder, u.spec.Credential); err != nil {
+		return outcome{err: err}
+	}
 	tree, err := proctree.Start(u.spec)
 	if err != nil {
 		return outcome{err: err}
@@ -109,38 +114,49 @@ func (u *unit) awaitReady(ctx context.Context, tree *proctree.Tree) (ready bool,
 		return true, nil
 	}
 	timeout := cmp.Or(u.ReadyTimeout, defaultReadyTimeout)
+	limited, cancel := awake.WithTimeout(ctx, timeout)
+	defer cancel()
 	select {
 	case <-tree.Ready():
-		return true, nil
 	case <-tree.Exited():
-	case <-ctx.Done():
-	case <-time.After(timeout):
-		return false, fmt.Errorf("no READY=1 on NOTIFY_SOCKET within %v (set notify = false for a program that sends none)", timeout)
+	case <-limited.Done():
+		if ctx.Err() == nil {
+			return false, fmt.Errorf("no READY=1 on NOTIFY_SOCKET within %v (set notify = false for a program that sends none)", timeout)
+		}
 	}
 	return tree.WasReady(), nil
 }
 
 // watch waits for the daemon to exit or ctx to end, and kills a daemon that falls silent.
-// It counts several silent spells, as one long one may mean that we were stopped ourselves.
 func (u *unit) watch(ctx context.Context, tree *proctree.Tree) (late error) {
-	const spells = 4
-	for silent := 0; silent < spells; silent++ {
-		var spell <-chan time.Time
-		if u.Watchdog > 0 {
-			spell = time.After(u.Watchdog / spells)
-		}
+	if u.Watchdog == 0 {
+		exits(ctx, tree)
+		return nil
+	}
+	const looks = 4
+	for silent := 0; silent < looks; {
 		before := tree.Heartbeats()
-		select {
-		case <-tree.Exited():
+		period, cancel := awake.WithTimeout(ctx, u.Watchdog/looks)
+		exited := exits(period, tree)
+		cancel()
+		if exited || ctx.Err() != nil {
 			return nil
-		case <-ctx.Done():
-			return nil
-		case <-spell:
 		}
+		silent++
 		if tree.Heartbeats() != before {
-			silent = -1
+			silent = 0
 		}
 	}
 	tree.Signal(syscall.SIGKILL)
 	return fmt.Errorf("killed by the watchdog after %v of silence", u.Watchdog)
+}
+
+// exits reports whether the daemon exits before ctx ends.
+func exits(ctx context.Context, tree *proctree.Tree) bool {
+	select {
+	case <-tree.Exited():
+		return true
+	case <-ctx.Done():
+		return false
+	}
 }
