@@ -57,6 +57,9 @@ func (p *Process) connect(address wire.Address, since time.Duration) (*ownerConn
 	c := newOwnerConn(p, address, pid, opened)
 	c.dead.Store(gone)
 	current, addErr := p.addOwner(c)
+	if gone && addErr == nil {
+		current.absent.Store(!errors.Is(err, folder.ErrDropped))
+	}
 	switch {
 	case current != c && err == nil:
 		stream.CloseFiles([]int{fd})

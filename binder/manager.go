@@ -32,7 +32,8 @@ func (p *Process) Manager() (Object, error) {
 		return nil, err
 	}
 	defer root.unpin()
-	if proxy, remote := root.(*Proxy); remote && !proxy.ref.conn.alive() {
+	// A manager that only dropped the connection runs on, so no successor is to be awaited.
+	if proxy, remote := root.(*Proxy); remote && proxy.ref.conn.absent.Load() {
 		return nil, p.errNoManager()
 	}
 	root.Retain()

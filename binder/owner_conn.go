@@ -25,6 +25,7 @@ type ownerConn struct {
 	calls      callTable
 
 	dead     atomic.Bool
+	absent   atomic.Bool  // a dial found nobody; a dead connection may only have been dropped
 	draining atomic.Bool  // the owner has announced its shutdown
 	callers  atomic.Int32 // goroutines in a synchronous call
 	// checked is when the socket was last seen not to have hung up.

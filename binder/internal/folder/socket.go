@@ -28,6 +28,8 @@ const (
 var (
 	// ErrGone says that the process at an address is dead, whoever has its socket now.
 	ErrGone = errors.New("the process has gone")
+	// ErrDropped is the ErrGone of a process that listens, but has closed the new connection.
+	ErrDropped = fmt.Errorf("%w: it closed the connection", ErrGone)
 	// ErrNotNow says that its queue of connections is full, or that this process
 	// is short of descriptors.
 	ErrNotNow = errors.New("a connection cannot be made yet")
@@ -85,8 +87,10 @@ func (f Folder) Dial(from, to wire.Address, greeting []byte) (fd, pid int, err e
 	switch errno {
 	case 0:
 		return fd, pid, err
-	case unix.ENOENT, unix.ECONNREFUSED, unix.EPIPE:
+	case unix.ENOENT, unix.ECONNREFUSED:
 		return 0, 0, ErrGone
+	case unix.EPIPE:
+		return 0, 0, ErrDropped
 	case unix.EAGAIN, unix.EMFILE, unix.ENFILE, unix.ENOBUFS, unix.ENOMEM:
 		if sameNamespace(from, to) {
 			pid = int(to.PID)
