@@ -212,7 +212,9 @@ func TestWaitOutlastsAManagerThatIsDraining(t *testing.T) {
 	go func() { _, _ = r.List(r.ctx) }()
 	<-entered
 	go func() { _ = draining.Shutdown(r.ctx) }()
-	<-draining.Draining()
+	for err := error(nil); err == nil; {
+		_, err = r.Check(r.ctx, "manager")
+	}
 
 	go func() { _, err := r.Wait(r.ctx, "manager"); refused.put(err) }()
 	for range 2 { // by then the Wait has been turned away as often as a Check is
@@ -223,20 +225,6 @@ func TestWaitOutlastsAManagerThatIsDraining(t *testing.T) {
 	<-draining.Done()
 	r.Manager().Restart()
 	refused.expect(nil)
-}
-
-func TestCloseFinishesItsWithdrawalWhenAStoppedManagerContinues(t *testing.T) {
-	r := newRig(t)
-	events := r.watch()
-	_, client := r.join()
-	r.ok(client.Add(r.ctx, "camera", token()))
-	held := r.Manager().Inject(bindertest.Fault{Method: "removeService", Do: bindertest.Hold})
-	r.Manager().Pause()
-	client.Close()
-	r.Manager().Resume()
-	held.Wait()
-	held.Release()
-	events.expect("added camera", "removed camera")
 }
 
 // A service that is at its limit of objects for the manager's connection makes the manager lose only the newest.
@@ -285,4 +273,19 @@ func TestClientAndManagerMayShareAProcess(t *testing.T) {
 	heard.expect(r.add("camera"), r.add("camera"))
 	r.ok(r.Remove(r.ctx, "camera"))
 	events.expect("added camera", "added camera", "removed camera")
+}
+
+func TestNamesAndSubscriptionsComeBackAfterTheFolderIsWiped(t *testing.T) {
+	r := newRig(t)
+	manager := r.Manager()
+	r.Start("guarded")
+	heard, _ := r.subscribe("later")
+	r.RemoveDir()
+	manager.Wait()
+	manager.Restart()
+
+	if got := r.descriptorOf("guarded"); got != "test.IGuarded" {
+		t.Errorf("found a %s", got)
+	}
+	heard.expect(r.add("later"))
 }

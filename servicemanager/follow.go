@@ -95,14 +95,23 @@ func (f *Follower[T]) Check(ctx context.Context) (service T, err error) {
 	}
 }
 
-// Call runs call with the owner, waiting for one as Wait does.
+// Call runs call with the owner, waiting for one as Wait does. If that owner has
+// died or is draining, and the error matches [binder.ErrNotRun], it runs call
+// again with the next. So call should make one call to the service.
 func (f *Follower[T]) Call(ctx context.Context, call func(context.Context, T) error) error {
-	service, err := f.await(ctx, nil)
-	if err != nil {
-		return err
+	var spent binder.Object
+	for {
+		service, err := f.await(ctx, spent)
+		if err != nil {
+			return err
+		}
+		spent = service.AsBinder()
+		err = call(ctx, service)
+		spent.Release()
+		if !errors.Is(err, binder.ErrDeadObject) || !errors.Is(err, binder.ErrNotRun) {
+			return err
+		}
 	}
-	defer service.AsBinder().Release()
-	return call(ctx, service)
 }
 
 // await waits for an owner other than spent.

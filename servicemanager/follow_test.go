@@ -110,6 +110,57 @@ func TestFollowerLeavesAnOwnerThatIsReplacedEvenInMidSetUp(t *testing.T) {
 	}
 }
 
+func TestFollowerRepeatsOnlyACallThatDidNotRun(t *testing.T) {
+	r := newRig(t)
+	child := r.Start("guarded")
+	f, attempts := r.follow("guarded", nil, nil), 0
+	call := func(ctx context.Context, owner binder.Object) error {
+		_, err := owner.Transact(ctx, binder.FirstCall, nil, 0)
+		return err
+	}
+	r.ok(f.Call(r.ctx, func(ctx context.Context, owner binder.Object) error {
+		if attempts++; attempts == 1 {
+			alive, unlink := binder.WhileAlive(ctx, owner)
+			defer unlink()
+			child.Restart()
+			<-alive.Done()
+		}
+		return call(ctx, owner)
+	}))
+	if attempts != 2 {
+		t.Errorf("%d attempts", attempts)
+	}
+
+	child.Inject(bindertest.Fault{Code: binder.FirstCall, At: bindertest.BeforeReply, Do: bindertest.Die})
+	r.fails(f.Call(r.ctx, call), binder.ErrDeadObject)
+}
+
+func TestFollowerTakesACallPastADrainingOwner(t *testing.T) {
+	r := newRig(t)
+	process, client := r.join()
+	entered, finish, results := newInbox[bool](t), make(chan struct{}), newInbox[error](t)
+	r.ok(client.Add(r.ctx, "slow", slowService(entered, finish)["slow"]))
+	f := r.follow("slow", nil, nil)
+	draining, err := f.Wait(r.ctx)
+	r.ok(err)
+	inFlight := r.callSlowService()
+	entered.expect(true)
+	go func() { results.put(process.Shutdown(r.ctx)) }()
+	<-process.Draining()
+
+	r.ok(f.Call(r.ctx, func(ctx context.Context, owner binder.Object) error {
+		_, err := owner.Descriptor(ctx)
+		if owner == draining {
+			_, err = owner.Transact(ctx, binder.FirstCall, nil, 0)
+			r.add("slow")
+		}
+		return err
+	}))
+	close(finish)
+	inFlight.expect(nil)
+	results.expect(nil)
+}
+
 func TestFailingSetUpIsReportedAndRetried(t *testing.T) {
 	r := newRig(t)
 	r.add("camera")

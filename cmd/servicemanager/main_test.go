@@ -27,6 +27,16 @@ func TestTakesOverFromAKilledManagerAndLeavesNoSocket(t *testing.T) {
 	}
 }
 
+func TestExitsWithAnErrorWhenItsFolderIsRemoved(t *testing.T) {
+	path, c := bindertest.Build(t, command), bindertest.New(t)
+	c.Manager().Kill()
+	manager := c.Exec(path)
+	c.RemoveDir()
+	if status := manager.Wait(); status != 1 || !strings.Contains(manager.Output(), "may have been removed") {
+		t.Errorf("status %d, output %q", status, manager.Output())
+	}
+}
+
 func TestExitStatuses(t *testing.T) {
 	path, c, dir := bindertest.Build(t, command), bindertest.New(t), t.TempDir()
 	for name, text := range map[string]string{"good.toml": "list.everyone = true", "bad.toml": "lsit.everyone = true"} {
