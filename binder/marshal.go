@@ -2,6 +2,7 @@ package binder
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"time"
@@ -160,9 +161,12 @@ func (c *connection) unmarshal(f *stream.Frame) (parcel *Parcel, metadata []byte
 		if parcel.err != nil {
 			continue
 		}
-		if obj, err := c.process.resolve(reference, c.opened); err != nil {
+		switch obj, err := c.process.resolve(reference, c.opened); {
+		case errors.Is(err, ErrClosed):
+			parcel.Fail(errDeadAndClosed)
+		case err != nil:
 			parcel.failf(ErrFailedTransaction, "an object cannot be received: %v", err)
-		} else {
+		default:
 			parcel.objects = append(parcel.objects, obj)
 		}
 	}
