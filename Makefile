@@ -13,6 +13,7 @@ LINT_VERSION := 2.15.0
 LINT := $(CURDIR)/.tools/$(LINT_VERSION)/golangci-lint
 
 SEED ?= 1
+FAULTS ?= 20000
 FUZZTIME ?= 30s
 
 .PHONY: build run test lint generate check-generated chaos fuzz bench clean
@@ -43,7 +44,7 @@ check-generated:
 	diff -r -x '.*' -x bin -x dist . "$$copy" || { echo 'Generated code is out of date: run make generate.' >&2; exit 1; }
 
 chaos:
-	go test -count=1 -timeout 30m -v ./binder/bindertest/internal/chaos -chaos.kills 1000 -chaos.seed $(SEED)
+	go test -count=1 -timeout 30m -v ./binder/bindertest/internal/chaos -chaos.faults $(FAULTS) -chaos.seed $(SEED)
 
 fuzz:
 	grep -r --include='*_test.go' -o '^func Fuzz[A-Za-z]*' . | while IFS=': ' read -r file _ target; do \

@@ -3,14 +3,28 @@ package chaos
 import (
 	"bytes"
 	"context"
-	"errors"
-	"os"
 	"sync"
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
-	"github.com/gobinder/gobinder/servicemanager"
 )
+
+const (
+	// A burst lasts about as long as a round's faults. Its acts do not wait for
+	// each other, or a few paused workers would soon still all the rest.
+	actsPerBurst = 24
+	actsPerWave  = 3
+	waveInterval = 5 * time.Millisecond
+)
+
+func (w *worker) burst() {
+	for range actsPerBurst / actsPerWave {
+		for range actsPerWave {
+			w.acting.Go(w.act)
+		}
+		time.Sleep(time.Duration(w.roll(int(2 * waveInterval))))
+	}
+}
 
 // act does one random thing.
 func (w *worker) act() {
@@ -21,85 +35,68 @@ func (w *worker) act() {
 		return
 	}
 	defer target.Release()
-	if w.roll(10) == 0 { // some callers give up, with references and files on their way
+	if w.roll(8) == 0 { // some callers give up, with references and files on their way
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithTimeout(ctx, time.Duration(w.roll(500))*time.Microsecond)
+		ctx, cancel = context.WithTimeout(ctx, time.Duration(w.roll(1<<w.roll(14)))*time.Microsecond)
 		defer cancel()
 	}
 	switch n := w.roll(100); {
-	case n < 15:
-		w.echo(ctx, target)
+	case n < 1:
+		w.overfill(ctx, target)
+	case n < 14:
+		w.echo(ctx, target, w.roll(64))
 	case n < 25:
 		w.pass(ctx, target, 0)
-	case n < 35:
+	case n < 36:
 		w.pass(ctx, target, binder.FlagOneway)
 	case n < 50:
 		w.fetch(ctx, target)
-	case n < 58:
-		w.relay(ctx, target, int32(w.roll(4)))
-	case n < 70:
-		w.sequence(target)
-	case n < 80:
+	case n < 57:
+		w.relay(ctx, target, w.roll(4))
+	case n < 72:
+		w.sequence(ctx, target)
+	case n < 82:
 		w.link(target)
-	case n < 83:
+	case n < 85:
 		w.unlinkOne()
-	case n < 90:
+	case n < 88:
 		w.dropOne()
 	case n < 99:
 		w.lookUp(context.Background())
 	default:
-		w.publish()
+		w.subscribe(context.Background())
 	}
 }
 
-// watch reports a hang unless the function that it returns is called in time.
-func watch(what string) (done func() bool) {
-	return time.AfterFunc(patience, func() { violation("hung call", "%s has not returned in %v", what, patience) }).Stop
-}
-
-// call returns a reply, and whether there was success. Its only excuses are a killed owner and an ended ctx.
-func (w *worker) call(ctx context.Context, target reference, code binder.Code, data *binder.Parcel, flags binder.Flags) (*binder.Parcel, bool) {
-	defer watch("a call to " + target.label.String())()
-	reply, err := target.Transact(ctx, code, data, flags)
-	switch {
-	case err == nil:
-		if flags == 0 {
-			w.tally[callsAnswered].Add(1)
-		}
-	case ctx.Err() != nil || errors.Is(err, context.DeadlineExceeded):
-	case !errors.Is(err, binder.ErrDeadObject):
-		violation("unexpected error", "call %d to %v: %v", code, target.label, err)
-	case w.obituary.lists(target.label.owner):
-		w.tally[callsToTheDead].Add(1)
-	default:
-		violation("freed while held", "%v is held and its owner lives, yet a call gave: %v", target.label, err)
-	}
-	return reply, err == nil
-}
-
-func (w *worker) echo(ctx context.Context, target reference) {
-	size := w.roll(64)
-	if w.roll(20) == 0 {
-		size = w.roll(400_000) // large enough for a kill to land in the middle
-	}
+func (w *worker) echo(ctx context.Context, target reference, size int) {
 	payload := bytes.Repeat([]byte{byte(w.roll(256))}, size)
-	data := binder.NewParcel()
-	data.WriteBytes(payload)
-	if w.roll(3) == 0 {
-		data.WriteFile(os.Stdin)
-	}
-	reply, ok := w.call(ctx, target, codeEcho, data, 0)
+	r := w.request(target, codeEcho, 0, size > 0 && w.roll(2) == 0)
+	r.WriteBytes(payload)
+	reply, ok := r.send(ctx)
 	defer reply.Release()
 	if ok && (reply.ReadString() != target.label.String() || !bytes.Equal(reply.ReadBytes(), payload)) {
-		violation("wrong object", "the echo of %v is not its own", target.label)
+		w.violation("wrong object", "the echo of %v is not its own", target)
 	}
+}
+
+// overfill sends more than the connection holds, so that files have to wait behind it.
+func (w *worker) overfill(ctx context.Context, target reference) {
+	var files sync.WaitGroup
+	defer files.Wait()
+	files.Go(func() {
+		for range 3 {
+			time.Sleep(100 * time.Microsecond)
+			w.request(target, codeNothing, binder.FlagOneway, true).send(ctx)
+		}
+	})
+	w.echo(ctx, target, w.roll(2*transportBytes))
 }
 
 // offer returns a hold on something to pass on: a new object, or another's, dead or alive.
 func (w *worker) offer() reference {
 	if w.roll(2) == 0 {
 		if r, holding := w.pick(); holding {
-			w.tally[thirdPartyHandOffs].Add(1)
+			count(thirdPartyHandOffs)
 			return r
 		}
 	}
@@ -107,91 +104,105 @@ func (w *worker) offer() reference {
 }
 
 func (w *worker) pass(ctx context.Context, target reference, flags binder.Flags) {
-	data := binder.NewParcel()
+	r := w.request(target, codeTake, flags, false)
 	gift := w.offer()
-	gift.writeTo(data)
+	w.writeReference(r.Parcel, gift)
 	gift.Release()
 	w.dropOne() // at times the gift itself, whose release then races the receiver's claim
-	reply, _ := w.call(ctx, target, codeTake, data, flags)
+	reply, _ := r.send(ctx)
 	reply.Release()
 }
 
 func (w *worker) fetch(ctx context.Context, target reference) {
-	reply, ok := w.call(ctx, target, codeGive, nil, 0)
+	r := w.request(target, codeGive, 0, false)
+	reply, ok := r.send(ctx)
 	defer reply.Release()
 	if !ok {
 		return
 	}
-	if r, err := readReference(reply); err != nil {
-		violation("unexpected error", "the reference from %v: %v", target.label, err)
+	if gift, err := w.readReference(reply); err != nil {
+		w.violation("unexpected error", "the reference from %v: %v", target, err)
 	} else {
-		w.keep(r)
+		w.keep(gift)
 	}
 }
 
 // relay has target call another object, which does the same, to the given depth.
-func (w *worker) relay(ctx context.Context, target reference, depth int32) {
-	if target.label.owner == w.life {
-		return // it came home, and a local call would not show that it is held
-	}
+func (w *worker) relay(ctx context.Context, target reference, depth int) {
+	r := w.request(target, codeRelay, 0, false)
 	next := w.offer()
 	defer next.Release()
-	data := binder.NewParcel()
-	data.WriteInt32(depth)
-	next.writeTo(data)
-	reply, _ := w.call(ctx, target, codeRelay, data, 0)
+	r.WriteInt32(int32(depth))
+	r.WriteUint32(uint32(callersOf(ctx).with(w.life)))
+	w.writeReference(r.Parcel, next)
+	reply, _ := r.send(ctx)
 	reply.Release()
 }
 
-// A stream numbers this process's oneway calls to one object, across all the proxies that it has had for it.
-type stream struct {
-	sync.Mutex
-	sent int64
+// fanOut makes calls that together pass the quota, so some must wait their turn.
+func (w *worker) fanOut(ctx context.Context, target reference) {
+	var calls sync.WaitGroup
+	for range 4 {
+		calls.Go(func() { w.echo(ctx, target, limits.BufferBytes) })
+	}
+	calls.Wait()
 }
 
-func (w *worker) sequence(target reference) {
-	w.mu.Lock()
-	if w.streams[target.label] == nil {
-		w.streams[target.label] = &stream{}
-	}
-	s := w.streams[target.label]
-	w.mu.Unlock()
-
-	s.Lock()
-	defer s.Unlock()
+// sequence sends oneway calls, and at times waits for them to have run.
+func (w *worker) sequence(ctx context.Context, target reference) {
 	for range 1 + w.roll(8) {
-		s.sent++
-		data := binder.NewParcel()
-		data.WriteString(label{owner: w.life}.String())
-		data.WriteInt64(s.sent)
-		w.call(context.Background(), target, codeSequence, data, binder.FlagOneway)
+		w.request(target, codeNothing, binder.FlagOneway, w.roll(10) == 0).send(ctx)
 	}
-}
-
-func (w *worker) lookUp(ctx context.Context) {
-	name := workerName(w.roll(workers))
-	if w.roll(3) == 0 {
-		name = slotName(w.roll(slots))
-	}
-	defer watch("a lookup of " + name)()
-	found, err := w.Registry.Check(ctx, name)
-	if err != nil {
-		if !errors.Is(err, servicemanager.ErrNotFound) && !errors.Is(err, binder.ErrNoManager) {
-			violation("unexpected error", "%v", err)
-		}
+	if w.roll(4) > 0 {
 		return
 	}
-	descriptor, _ := found.Descriptor(ctx)
-	if l, err := parseLabel(descriptor); err == nil {
-		w.keep(reference{found, l})
+	defer w.watch("a flush")()
+	last, start := w.lastOnewayTo(target), now()
+	if err := binder.Flush(ctx, target.Object); err != nil {
+		w.judge(ctx, target, err, start, false)
+	} else if last != 0 && !last.has(ran) {
+		w.violation("early flush", "%v had not run", last)
 	} else {
-		found.Release() // it died before it could say what it is
+		count(flushes)
 	}
 }
 
-func (w *worker) publish() {
-	defer watch("a registration")()
-	if err := w.Registry.Add(context.Background(), slotName(w.roll(slots)), w.mint(true)); err != nil {
-		violation("unexpected error", "%v", err)
+// flood sends large oneway calls to a worker whose oneway handler is blocked,
+// each through a proxy that is new if this worker holds no other.
+func (w *worker) flood(victim life) {
+	state := victim.state()
+	for state.gateShut.Load() && state.flooded.Load() <= 2*floodLimit {
+		target, found := w.find(context.Background(), processName(victim.process))
+		if !found {
+			time.Sleep(time.Millisecond) // the manager is away
+			continue
+		}
+		r := w.request(target, codeWait, binder.FlagOneway, false)
+		r.WriteBytes(make([]byte, floodCall))
+		if _, ok := r.send(context.Background()); ok && state.gateShut.Load() {
+			state.flooded.Add(floodCall)
+		}
+		target.Release()
+	}
+}
+
+// hoard starts as many calls with large replies as the quota allows.
+func (w *worker) hoard(victim life) {
+	var target reference
+	if !await(func() (found bool) {
+		target, found = w.find(context.Background(), processName(victim.process))
+		return found
+	}) {
+		w.violation("lost name", "%v cannot be found", victim)
+		return
+	}
+	defer target.Release()
+	for range limits.Calls {
+		target.Retain()
+		w.acting.Go(func() {
+			defer target.Release()
+			reply, _ := w.request(target, codeWait, 0, false).send(context.Background())
+			reply.Release()
+		})
 	}
 }

@@ -7,21 +7,27 @@ import (
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
-	"github.com/gobinder/gobinder/binder/bindertest"
 )
 
-// A footprint is what one process has: objects as its runtime counts them, and descriptors as the kernel does.
+// heapSlack allows for the tables and buffers that a process keeps once it has been busy.
+const heapSlack = 2 << 20
+
+// A footprint is what one process has: objects and calls as its runtime counts
+// them, and descriptors as the kernel does.
 type footprint struct {
-	Objects, HandOffs, Proxies, Links, Descriptors int
+	Objects, HandOffs, Proxies, Links, Calls, Descriptors int
+	Heap                                                  uint64 // zero for the manager
 }
 
 // awaitCalm has the workers let go of everything, and waits until no process has
 // more than it had before the storm. With no such record, it makes one.
 func (s *storm) awaitCalm(before []footprint) []footprint {
-	for deadline := time.Now().Add(handOff + patience); ; time.Sleep(100 * time.Millisecond) {
-		s.tellAll(codeLetGo)
-		now := s.footprints()
-		excess := s.excess(now, before)
+	for deadline := time.Now().Add(hangTimeout); ; time.Sleep(50 * time.Millisecond) {
+		var now []footprint
+		for process := range s.children {
+			now = append(now, s.footprint(process))
+		}
+		excess := excess(now, before)
 		if excess == "" {
 			return now
 		}
@@ -32,33 +38,42 @@ func (s *storm) awaitCalm(before []footprint) []footprint {
 	}
 }
 
-func (s *storm) excess(now, before []footprint) string {
-	for i, f := range now {
+func excess(now, before []footprint) string {
+	for process, f := range now {
 		was := f
 		if before != nil {
-			was = before[i]
+			was = before[process]
 		}
+		var leak string
 		switch {
 		case f.HandOffs > 0 || f.Objects > was.Objects || f.Proxies > was.Proxies || f.Links > was.Links:
-			return fmt.Sprintf("leaked object: process %d of the storm has %+v, and had %+v", i, f, was)
+			leak = "object"
+		case f.Calls > was.Calls:
+			leak = "call"
 		case f.Descriptors > was.Descriptors:
-			return fmt.Sprintf("leaked descriptor: process %d of the storm has %d, and had %d", i, f.Descriptors, was.Descriptors)
+			leak = "descriptor"
+		case f.Heap > was.Heap+heapSlack:
+			leak = "memory"
+		default:
+			continue
 		}
+		return fmt.Sprintf("leaked %s: %s has %+v, and had %+v", leak, processName(process), f, was)
 	}
 	return ""
 }
 
-// footprints measures each worker, and then the manager.
-func (s *storm) footprints() (all []footprint) {
-	for _, child := range append(s.workers[:], s.context.Manager()) {
-		all = append(all, s.footprint(child))
+func (s *storm) footprint(process int) (f footprint) {
+	if process != manager {
+		reply, err := s.tell(process, orderLetGo)
+		if err != nil {
+			s.Fatal(err)
+		}
+		f.Heap = reply.ReadUint64()
+		reply.Release()
 	}
-	return all
-}
-
-func (s *storm) footprint(child *bindertest.Child) footprint {
-	ctx, cancel := context.WithTimeout(s.Context(), patience)
+	ctx, cancel := context.WithTimeout(s.Context(), hangTimeout)
 	defer cancel()
+	child := s.children[process]
 	root := child.Object()
 	defer root.Release()
 	stats, err := binder.StatsOf(ctx, root)
@@ -70,5 +85,5 @@ func (s *storm) footprint(child *bindertest.Child) footprint {
 		s.Fatal(err)
 	}
 	p := stats.Process
-	return footprint{p.Objects, p.HandOffs, p.Proxies, p.Links, len(descriptors)}
+	return footprint{p.Objects, p.HandOffs, p.Proxies, p.Links, p.Calls, len(descriptors), f.Heap}
 }

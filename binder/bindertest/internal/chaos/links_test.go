@@ -9,32 +9,33 @@ import (
 	"github.com/gobinder/gobinder/binder"
 )
 
-const maxLinks = 32
+const maxLinks = 16
 
 // A link is the record of one link to death.
 type link struct {
 	*binder.Link
-	target label
+	target reference
 	// endings counts each firing and a successful unlink. Only one may ever happen.
 	endings atomic.Int32
 	fired   chan struct{}
 }
 
 func (w *worker) link(target reference) {
-	l := &link{target: target.label, fired: make(chan struct{})}
+	l := &link{target: target, fired: make(chan struct{})}
 	var err error
 	l.Link, err = target.LinkToDeath(binder.DeathFunc(func(binder.Object) {
 		w.expectDead(l.target, "its link fired")
 		if l.end("fired") {
-			w.tally[linksFired].Add(1)
+			count(linksFired)
 			close(l.fired)
 		}
 	}))
 	if errors.Is(err, binder.ErrDeadObject) {
 		w.expectDead(l.target, "a link to it was refused")
 		return
-	} else if err != nil {
-		violation("unexpected error", "link to %v: %v", l.target, err)
+	}
+	if err != nil {
+		w.violation("unexpected error", "link to %v: %v", l.target, err)
 		return
 	}
 	w.mu.Lock()
@@ -43,12 +44,6 @@ func (w *worker) link(target reference) {
 	w.mu.Unlock()
 	if full {
 		w.unlinkOne()
-	}
-}
-
-func (w *worker) expectDead(target label, why string) {
-	if !w.obituary.lists(target.owner) {
-		violation("false death", "the owner of %v lives, yet %s", target, why)
 	}
 }
 
@@ -68,7 +63,7 @@ func (w *worker) unlinkOne() (found bool) {
 	}
 	if err := l.Unlink(); err == nil {
 		l.end("was unlinked")
-		w.tally[linksWithdrawn].Add(1)
+		count(linksWithdrawn)
 	} else {
 		w.expectDead(l.target, "unlinking gave "+err.Error())
 		l.awaitFiring()
@@ -76,13 +71,13 @@ func (w *worker) unlinkOne() (found bool) {
 	return true
 }
 
-// verifyLinks runs while nothing acts, and when all in the obituary are dead.
+// verifyLinks runs while nothing acts, and when all whose lives have ended are gone.
 func (w *worker) verifyLinks() {
 	w.mu.Lock()
 	links := slices.Clone(w.links)
 	w.mu.Unlock()
 	links = slices.DeleteFunc(links, func(l *link) bool {
-		return w.obituary.lists(l.target.owner) && l.awaitFiring()
+		return l.target.label.owner.ended() && l.awaitFiring()
 	})
 	w.mu.Lock()
 	w.links = links
@@ -93,8 +88,8 @@ func (l *link) awaitFiring() bool {
 	select {
 	case <-l.fired:
 		return true
-	case <-time.After(patience):
-		violation("missed death", "a link to %v has not fired, %v after its owner's death", l.target, patience)
+	case <-time.After(hangTimeout):
+		violation("missed death", "a link to %v has not fired, %v after its owner's death", l.target, hangTimeout)
 		return false
 	}
 }

@@ -2,7 +2,6 @@ package chaos
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math/rand/v2"
 	"runtime"
@@ -10,82 +9,87 @@ import (
 	"strings"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/binder/bindertest"
 )
 
-const (
-	actors       = 3  // goroutines that act at once in each worker
-	actsPerBurst = 8  // each kill lands in a burst
-	maxHeld      = 12 // so that references are let go as fast as they come
-	slots        = 4  // names that the workers take from each other
-)
+// maxHeld is small, so that references are let go as fast as they come.
+const maxHeld = 12
 
-// The storm's orders, which only a worker's root object takes.
+// The storm's orders to a worker's root object.
 const (
-	codeAct binder.Code = 100 + iota
-	codeFinish
-	codeVerify
-	codeLetGo
+	orderAct     binder.Code = 100 + iota // starts a burst of acts
+	orderVerify                           // waits for all acts to end, and checks the worker's books
+	orderLetGo                            // drops all that the acts gathered; returns the size of the heap
+	orderPublish                          // a slot and a timeout; returns the object's label, and whether Add returned nil
+	orderFlood                            // a worker to flood with oneway calls
+	orderHoard                            // a worker to ask for many large replies
+	orderClose                            // closes the worker's Process
+	orderNothing
 )
 
 // A worker is the program of one child process.
 type worker struct {
 	*bindertest.Host
-	life     life
-	obituary obituary
-	serials  atomic.Int64
-	tally    [tallies]atomic.Int64
+	life    life
+	serials atomic.Int64
+	acting  sync.WaitGroup
+	// neighbour follows the name of the next worker.
+	neighbour follower
 
-	acting sync.WaitGroup
-
-	mu      sync.Mutex
-	random  *rand.Rand
-	held    []reference
-	links   []*link
-	streams map[label]*stream
+	mu     sync.Mutex
+	random *rand.Rand
+	held   []reference
+	links  []*link
+	// lastOneway is the latest that each object has accepted in this round, through any proxy.
+	lastOneway map[label]callID
 }
 
-func startWorker(_ context.Context, host *bindertest.Host) (binder.Interface, error) {
-	w := &worker{Host: host, obituary: obituary(host.Args[2]), streams: map[label]*stream{}}
-	var seed uint64
-	if _, err := fmt.Sscan(strings.Join(host.Args[:2], " "), &w.life.worker, &seed); err != nil {
+func startWorker(ctx context.Context, host *bindertest.Host) (binder.Interface, error) {
+	var (
+		process int
+		seed    uint64
+	)
+	if _, err := fmt.Sscan(strings.Join(host.Args[:2], " "), &process, &seed); err != nil {
 		return nil, err
 	}
-	w.life.number = w.obituary.deaths(w.life.worker)
-	w.random = rand.New(rand.NewPCG(seed, uint64(1+w.life.number*workers+w.life.worker)))
-	return w.mint(true), nil
+	if _, err := shareTruth(host.Args[2]); err != nil {
+		return nil, err
+	}
+	w := &worker{Host: host, life: currentLife(process), lastOneway: map[label]callID{}}
+	w.random = rand.New(rand.NewPCG(seed, uint64(1+w.life.pack())))
+	return nil, w.register(ctx)
 }
 
-func (w *worker) obey(code binder.Code, reply *binder.Parcel) error {
+func (w *worker) obey(code binder.Code, data, reply *binder.Parcel) error {
 	switch code {
-	case codeAct:
-		for range actors {
-			w.acting.Go(w.burst)
-		}
-	case codeFinish:
+	case orderAct:
+		w.acting.Go(w.burst)
+	case orderVerify:
 		w.acting.Wait()
-	case codeVerify:
 		w.verifyLinks()
 		w.verifyHeld()
-		for i := range w.tally {
-			reply.WriteInt64(w.tally[i].Swap(0))
-		}
-	case codeLetGo:
-		w.letGo()
+		w.verifySubscription()
+		w.mu.Lock()
+		clear(w.lastOneway)
+		w.mu.Unlock()
+	case orderLetGo:
+		reply.WriteUint64(w.letGo())
+	case orderPublish:
+		w.publish(data, reply)
+	case orderFlood:
+		victim := currentLife(int(data.ReadInt64()))
+		w.acting.Go(func() { w.flood(victim) })
+	case orderHoard:
+		w.hoard(currentLife(int(data.ReadInt64())))
+	case orderClose:
+		go w.Process.Close()
+	case orderNothing:
 	default:
 		return binder.ErrUnknownTransaction
 	}
-	return nil
-}
-
-func (w *worker) burst() {
-	for range actsPerBurst {
-		w.act()
-		time.Sleep(time.Duration(w.roll(1000)) * time.Microsecond)
-	}
+	return data.Err()
 }
 
 func (w *worker) roll(n int) int {
@@ -94,19 +98,34 @@ func (w *worker) roll(n int) int {
 	return w.random.IntN(n)
 }
 
+// violation is silent once this worker is leaving, when all its proxies die and its calls fail.
+func (w *worker) violation(check, format string, args ...any) {
+	if !w.life.ended() {
+		violation(check, "in %v, %s", w.life, fmt.Sprintf(format, args...))
+	}
+}
+
 // keep takes over a hold, and makes room for it. An object that has come home
 // is dropped, so that its owner never exports it again after it was freed.
 func (w *worker) keep(r reference) {
-	if _, local := r.Object.(*binder.Local); local != (r.label.owner == w.life) {
-		violation("wrong object", "%v arrived as a %T", r.label, r.Object)
-	} else if !local {
-		w.mu.Lock()
-		w.held = append(w.held, r)
-		full := len(w.held) > maxHeld
-		w.mu.Unlock()
-		if full {
-			w.dropOne()
+	_, local := r.Object.(*binder.Local)
+	if local {
+		if r.label.owner != w.life {
+			w.violation("wrong object", "%v arrived as a local object", r)
 		}
+		return
+	}
+	if r.label.owner == w.life {
+		w.expectDead(r, "it came home as a proxy")
+		r.Release()
+		return
+	}
+	w.mu.Lock()
+	w.held = append(w.held, r)
+	full := len(w.held) > maxHeld
+	w.mu.Unlock()
+	if full {
+		w.dropOne()
 	}
 }
 
@@ -144,30 +163,32 @@ func takeRandom[T any](from *[]T, random *rand.Rand) (taken T, ok bool) {
 	return taken, true
 }
 
-// verifyHeld calls each held object, since a freed one may not have been called since.
+// verifyHeld calls each held object that has never answered, and then drops the
+// dead, which would soon crowd out the living.
 func (w *worker) verifyHeld() {
 	w.mu.Lock()
-	held := slices.Clone(w.held)
-	for _, r := range held {
-		r.Retain()
-	}
+	held := w.held
+	w.held = nil
 	w.mu.Unlock()
 	for _, r := range held {
-		w.echo(context.Background(), r)
-		r.Release()
+		if !r.answered.Load() || !r.IsAlive() {
+			w.echo(context.Background(), r, 0)
+		}
+		if r.IsAlive() {
+			w.keep(r)
+		} else {
+			r.Release()
+		}
 	}
 }
 
-func (w *worker) letGo() {
-	for slot := range slots {
-		if err := w.Registry.Remove(context.Background(), slotName(slot)); err != nil && !errors.Is(err, binder.ErrIllegalState) {
-			violation("unexpected error", "%v", err)
-		}
-	}
+func (w *worker) letGo() (heapBytes uint64) {
+	w.removeSlots()
 	for more := true; more; {
 		more = w.dropOne() || w.unlinkOne()
 	}
 	runtime.GC()
+	var memory runtime.MemStats
+	runtime.ReadMemStats(&memory)
+	return memory.HeapAlloc
 }
-
-func slotName(slot int) string { return fmt.Sprint("slot.", slot) }
