@@ -102,6 +102,19 @@ func (b *bus) greet(ctx context.Context) error {
 	return b.socket.SetDeadline(time.Time{})
 }
 
+// takeName makes the bridge the one that clients reach. Nobody can take the name from it.
+func (b *bus) takeName(ctx context.Context) error {
+	var reply uint32
+	err := b.ask(ctx, "RequestName", busName, uint32(dbus.NameFlagDoNotQueue)).Store(&reply)
+	if err != nil {
+		return fmt.Errorf("take the name %s, which the bus's policy keeps for root: %w", busName, err)
+	}
+	if dbus.RequestNameReply(reply) != dbus.RequestNameReplyPrimaryOwner {
+		return fmt.Errorf("fprintd or another bridge already has the name %s", busName)
+	}
+	return nil
+}
+
 // close closes the socket first, because godbus would wait for a write that is stuck.
 func (b *bus) close() {
 	b.socket.Close()

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"sync"
 )
@@ -12,6 +13,8 @@ const (
 	maxWaitingPerConnection = 16
 	maxWaitingPerUser       = 48
 )
+
+var errStopping = errors.New("the bridge is stopping")
 
 // A caller is another connection to the bus. Its name is never used again.
 type caller struct {

@@ -51,14 +51,20 @@ const (
 	deleting  actionKind = "delete"
 )
 
-// open takes the bus name. If the last bridge was killed in mid-scan, its client may still be
-// waiting for a status, as fprintd-verify does for ever. No new scan can start under the lock.
+// open puts the device on the bus, and only then takes the name.
 func (d *device) open(ctx context.Context) error {
-	d.lock()
-	defer d.mu.Unlock()
-	if err := takeName(ctx, d.bus); err != nil {
+	if err := export(d.bus, d.reader, d); err != nil {
 		return err
 	}
+	_, _ = d.reader.probe() // the stack may come later
+
+	d.lock()
+	defer d.mu.Unlock()
+	if err := d.bus.takeName(ctx); err != nil {
+		return err
+	}
+	// If the last bridge was killed in mid-scan, its client may still be waiting, as fprintd-verify
+	// does for ever. No new scan can hear this, since none can start under the lock.
 	d.emitStatus(verifying, disconnected, true)
 	d.emitStatus(enrolling, disconnected, true)
 	return nil
@@ -284,7 +290,7 @@ func (d *device) EnrollStart(call dbus.Message, sender dbus.Sender, finger strin
 }
 
 // startScan answers the call, and runs the scan on a goroutine that stop waits for.
-func (d *device) startScan(call *dbus.Message, c *claim, kind actionKind, run func(*scan) error) *dbus.Error {
+func (d *device) startScan(call *dbus.Message, c *claim, kind actionKind, work func(*scan) error) *dbus.Error {
 	a, err := d.begin(c, kind)
 	if err != nil {
 		return err
@@ -293,7 +299,7 @@ func (d *device) startScan(call *dbus.Message, c *claim, kind actionKind, run fu
 	go func() {
 		defer close(a.finished)
 		s := &scan{device: d, action: a, uid: c.uid}
-		s.finish(run(s))
+		s.run(work)
 	}()
 	return nil
 }

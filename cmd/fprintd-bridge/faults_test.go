@@ -5,6 +5,7 @@ import (
 
 	"github.com/gobinder/gobinder/binder/bindertest"
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
+	"github.com/gobinder/gobinder/fpservice/codes"
 )
 
 // endless is a limit that PAM never reaches in a test, so only the fault can have ended its wait.
@@ -115,6 +116,14 @@ func TestAnotherAppTakesTheSensor(t *testing.T) {
 	_, err := r.stack.Verify(r.ctx, r.stack.Fingers, "index")
 	r.must(err)
 	r.ends(pam, pamUnavailable, "")
+}
+
+func TestPAMDoesNotWaitForASensorToCool(t *testing.T) {
+	r := withIndex(t)
+	pam := r.promptingPAM()
+	r.touchPoorly(codes.TooHot)
+	r.ends(pam, pamUnavailable, "")
+	r.bridge.WaitOutput("too hot")
 }
 
 func TestStatusesSayWhenTheStackIsDown(t *testing.T) {

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -33,11 +34,28 @@ type scan struct {
 	device *device
 	action *action
 	uid    int
+	// ctx is the action's, but also ends if the scan gives up by itself.
+	ctx    context.Context
+	giveUp context.CancelCauseFunc
+}
+
+// run carries the scan out, and sends its last status.
+func (s *scan) run(work func(*scan) error) {
+	s.ctx, s.giveUp = context.WithCancelCause(s.action.ctx)
+	defer s.giveUp(nil)
+	err := work(s)
+	if errors.Is(err, context.Canceled) {
+		err = cmp.Or(context.Cause(s.ctx), err)
+	}
+	r := s.outcome(err)
+	s.device.log.Info("a scan has ended", "action", s.action.kind, "user", s.uid, "result", r, "cause", err)
+	s.device.reader.setFingerNeeded(false)
+	s.report(r, true)
 }
 
 // verify makes one attempt, and returns nil only for a match. Any print will do if wanted is zero.
 func (s *scan) verify(wanted namedPrint) error {
-	ctx := s.action.ctx
+	ctx := s.ctx
 	selected := wanted.finger
 	if wanted.id == 0 || wanted.borrowed {
 		selected = anyFinger
@@ -64,7 +82,7 @@ func (s *scan) verify(wanted namedPrint) error {
 
 // enroll records a finger in place of the print that has its name.
 func (s *scan) enroll(finger string) error {
-	ctx, user := s.action.ctx, s.device.prints.of(s.uid)
+	ctx, user := s.ctx, s.device.prints.of(s.uid)
 	// The old print goes first, as in fprintd: a reader with a chip refuses a finger that it knows.
 	if err := s.device.prints.remove(ctx, s.uid, finger); err != nil && !errors.Is(err, codes.NoSuchPrint) {
 		return err
@@ -84,6 +102,9 @@ func (s *scan) onEvent(e fingerprint.Event) {
 	switch {
 	case e.Kind == fingerprint.Listening:
 		s.device.reader.setFingerNeeded(true)
+	case e.Kind == fingerprint.Acquired && e.Help == codes.TooHot:
+		// It takes minutes to cool, and no status can say so.
+		s.giveUp(errors.New(e.Help.String()))
 	case e.Kind == fingerprint.Acquired:
 		s.device.reader.setFingerPresent(true)
 		if e.Help != codes.Good {
@@ -110,14 +131,6 @@ func (s *scan) report(r result, done bool) {
 	s.device.emitStatus(s.action.kind, r, done)
 }
 
-// finish sends the last status.
-func (s *scan) finish(err error) {
-	r := s.outcome(err)
-	s.device.log.Info("a scan has ended", "action", s.action.kind, "user", s.uid, "result", r, "cause", err)
-	s.device.reader.setFingerNeeded(false)
-	s.report(r, true)
-}
-
 func (s *scan) outcome(err error) result {
 	success, failure := match, noMatch
 	if s.action.kind == enrolling {
@@ -135,6 +148,6 @@ func (s *scan) outcome(err error) result {
 	case s.action.kind == enrolling && errors.Is(err, codes.NoSpace):
 		return dataFull
 	}
-	// A lockout, or another app that took the sensor. At this status PAM goes on to the password.
+	// A lockout, a hot sensor, or another app that took it. At this status PAM goes on to the password.
 	return unknownError
 }
