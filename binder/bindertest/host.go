@@ -2,13 +2,13 @@ package bindertest
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"os/signal"
 	"syscall"
 
 	"github.com/gobinder/gobinder/binder"
-	"github.com/gobinder/gobinder/internal/daemon"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
@@ -33,24 +33,26 @@ func (p *testProgram) runChild(role string, args []string) (status int) {
 
 func (p *testProgram) host(ctx context.Context, role string, args []string) error {
 	control := newControl(ctx)
-	process, err := binder.Join(append([]binder.Option{binder.WithServerInterceptor(control.intercept)}, p.options...)...)
-	if err != nil {
-		return err
+	var baseline inventory
+	started := false
+	err := servicemanager.RunDaemon(ctx, servicemanager.DaemonConfig{
+		Options: append([]binder.Option{binder.WithServerInterceptor(control.intercept)}, p.options...),
+		Start: func(ctx context.Context, process *binder.Process, registry *servicemanager.Client) (err error) {
+			control.serve(process)
+			if role == managerFlag {
+				err = serveManager(process, args)
+			} else {
+				err = p.serveService(ctx, args[0], &Host{Process: process, Registry: registry, Name: args[1], Args: args[2:]})
+			}
+			// What the service set up for itself is no leak; what its calls left is.
+			baseline, started = takeInventory(), err == nil
+			return err
+		},
+	})
+	if started && errors.Is(err, binder.ErrClosed) {
+		err = nil // a service may close its own process, and a test may remove the folder
 	}
-	defer process.Close()
-	control.serve(process)
-
-	if role == managerFlag {
-		err = serveManager(process, args)
-	} else {
-		err = p.serveService(ctx, process, args[0], args[1], args[2:])
-	}
-	if err != nil {
-		return err
-	}
-	// What the service set up for itself is no leak; what its calls left is.
-	baseline := takeInventory()
-	if err := daemon.Serve(ctx, process); err != nil || !control.audited.Load() {
+	if err != nil || !started || !control.audited.Load() {
 		return err
 	}
 	return baseline.awaitNoLeak()
@@ -66,11 +68,10 @@ func serveManager(process *binder.Process, args []string) (err error) {
 	return servicemanager.Serve(process, config)
 }
 
-func (p *testProgram) serveService(ctx context.Context, process *binder.Process, service, name string, args []string) error {
-	host := &Host{Process: process, Registry: servicemanager.NewClient(process), Name: name, Args: args}
+func (p *testProgram) serveService(ctx context.Context, service string, host *Host) error {
 	object, err := p.services[service](ctx, host)
 	if err != nil || object == nil {
 		return err
 	}
-	return host.Registry.Add(ctx, name, object)
+	return host.Registry.Add(ctx, host.Name, object)
 }

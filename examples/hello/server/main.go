@@ -5,9 +5,6 @@ import (
 	"context"
 	"fmt"
 	"log"
-	"os"
-	"os/signal"
-	"syscall"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/examples/hello"
@@ -27,7 +24,6 @@ func (greeter) Greet(ctx context.Context, name string) (string, error) {
 }
 
 func (greeter) CountDown(ctx context.Context, start int32, listener hello.IHelloIListenerProxy) error {
-	defer listener.AsBinder().Release()
 	for number := start; number > 0; number-- {
 		if err := listener.OnNumber(ctx, number); err != nil {
 			return err
@@ -37,25 +33,17 @@ func (greeter) CountDown(ctx context.Context, start int32, listener hello.IHello
 }
 
 func main() {
-	if err := run(); err != nil {
+	if err := servicemanager.RunDaemon(context.Background(), servicemanager.DaemonConfig{Start: start}); err != nil {
 		log.Fatal(err)
 	}
 }
 
-func run() error {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	process, err := binder.Join()
-	if err != nil {
-		return err
-	}
-	defer process.Close()
-
+func start(ctx context.Context, process *binder.Process, registry *servicemanager.Client) error {
 	fmt.Println("registering with the servicemanager in", process.Dir())
-	if err := servicemanager.NewClient(process).Add(ctx, hello.IHelloServiceName, hello.NewIHelloStub(greeter{})); err != nil {
+	// With WithAutoRelease, each call lets go of the listener that it was given.
+	if err := registry.Add(ctx, hello.IHelloServiceName, hello.NewIHelloStub(greeter{}, binder.WithAutoRelease())); err != nil {
 		return err
 	}
 	fmt.Println("serving")
-	<-ctx.Done()
 	return nil
 }
