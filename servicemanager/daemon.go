@@ -70,7 +70,7 @@ func RunDaemon(ctx context.Context, config DaemonConfig) error {
 	}
 	select {
 	case <-process.Draining():
-		err = fmt.Errorf("cannot go on in %q, which may have been removed: %w", process.Dir(), binder.ErrClosed)
+		err = fmt.Errorf("stopped without being asked to; the folder %q may have been removed: %w", process.Dir(), binder.ErrClosed)
 	default:
 	}
 	beginStop()

@@ -7,7 +7,6 @@ import (
 	"log/slog"
 	"time"
 
-	"github.com/gobinder/gobinder/internal/cli"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
@@ -27,7 +26,7 @@ type Config struct {
 	Output io.Writer
 	// Logger defaults to [slog.Default].
 	Logger *slog.Logger
-	// OnEvent, if set, is called for one event at a time. The daemon's supervision waits for it.
+	// OnEvent, if set, is called on the goroutine that supervises the daemon.
 	OnEvent func(Event)
 }
 
@@ -62,12 +61,6 @@ const (
 	RestartOnFailure Restart = "on-failure"
 	RestartNever     Restart = "never"
 )
-
-// ManagerDaemon describes the servicemanager that was installed with this program.
-func ManagerDaemon(args ...string) (Daemon, error) {
-	path, err := cli.Sibling("servicemanager")
-	return Daemon{Name: "servicemanager", Command: append([]string{path}, args...)}, err
-}
 
 func (c Config) validate() error {
 	names, providers := map[string]bool{}, map[string]string{}

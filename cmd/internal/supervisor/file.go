@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/gobinder/gobinder/internal/account"
+	"github.com/gobinder/gobinder/internal/cli"
 	"github.com/gobinder/gobinder/internal/config"
 )
 
@@ -102,7 +103,8 @@ func (f managerFile) resolve(base string) ([]Daemon, error) {
 		}
 		args = append(args, "--shared")
 	}
-	d, err := ManagerDaemon(args...)
+	program, err := cli.Sibling("servicemanager")
+	d := Daemon{Name: "servicemanager", Command: append([]string{program}, args...)}
 	d.User, d.Group, d.Watchdog = string(f.User), string(f.Group), time.Duration(f.Watchdog)
 	return []Daemon{d}, err
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"log"
 	"log/slog"
+	"maps"
 	"os"
 	"os/signal"
 	"path/filepath"
@@ -128,16 +129,17 @@ type rig struct {
 
 	mu     sync.Mutex
 	output strings.Builder
+	pids   map[string]int
 }
 
 func newRig(t *testing.T, daemons ...supervisor.Daemon) *rig {
-	r := &rig{t: t, events: make(chan supervisor.Event, 1000)}
+	r := &rig{t: t, events: make(chan supervisor.Event, 1000), pids: map[string]int{}}
 	ctx, cancel := context.WithTimeout(t.Context(), guard)
 	t.Cleanup(cancel)
 	r.ctx = ctx
 	r.config = supervisor.Config{
 		Dir: t.TempDir(), Daemons: daemons, Output: r, Logger: slog.New(slog.DiscardHandler),
-		OnEvent: func(e supervisor.Event) { r.events <- e },
+		OnEvent: r.record,
 	}
 	t.Cleanup(func() {
 		if r.Supervisor != nil {
@@ -154,6 +156,23 @@ func newRig(t *testing.T, daemons ...supervisor.Daemon) *rig {
 		}
 	})
 	return r
+}
+
+func (r *rig) record(e supervisor.Event) {
+	r.mu.Lock()
+	r.pids[e.Daemon] = e.PID
+	if e.Kind == supervisor.Exited {
+		delete(r.pids, e.Daemon)
+	}
+	r.mu.Unlock()
+	r.events <- e
+}
+
+// running returns the process id of each daemon that runs.
+func (r *rig) running() map[string]int {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return maps.Clone(r.pids)
 }
 
 func (r *rig) Write(p []byte) (int, error) {
@@ -216,7 +235,7 @@ func (r *rig) expectUp(names ...string) {
 
 func (r *rig) signal(name string, sig syscall.Signal) {
 	r.t.Helper()
-	pid := r.PIDs()[name]
+	pid := r.running()[name]
 	if pid == 0 {
 		r.t.Fatalf("%s is not running", name)
 	}

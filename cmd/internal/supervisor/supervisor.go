@@ -8,15 +8,15 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"maps"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
-// A Supervisor keeps a set of daemons running.
+// A Supervisor keeps a set of daemons running. Each has a goroutine, which Stop ends and waits for.
 type Supervisor struct {
 	config  Config
 	started []*unit
@@ -26,13 +26,7 @@ type Supervisor struct {
 	process  *binder.Process
 	registry *servicemanager.Client
 
-	reporting sync.Mutex // orders events
-
-	mu       sync.Mutex
-	pids     map[string]int
-	awaited  map[string]bool // daemons that should be ready and are not
-	changed  chan struct{}
-	stopping bool
+	stopping atomic.Bool
 }
 
 // Start starts the daemons, each once the one before is ready. If one fails, or
@@ -45,13 +39,12 @@ func Start(ctx context.Context, config Config) (*Supervisor, error) {
 		return nil, err
 	}
 	config.Dir = dir
-	s := &Supervisor{config: config, pids: map[string]int{}, awaited: map[string]bool{}, changed: make(chan struct{})}
+	s := &Supervisor{config: config}
 	s.stop = sync.OnceValue(s.stopAll)
 
 	units := make([]*unit, len(config.Daemons))
 	for i, d := range config.Daemons {
-		units[i] = &unit{Daemon: d, done: make(chan struct{})}
-		units[i].report = func(e Event) { s.report(units[i], e) }
+		units[i] = &unit{Daemon: d, report: s.report, done: make(chan struct{})}
 		if units[i].spec, err = specOf(d, dir, config.Output); err != nil {
 			return nil, fmt.Errorf("daemon %q: %w", d.Name, err)
 		}
@@ -105,15 +98,12 @@ func (s *Supervisor) watchDemand(ctx context.Context, u *unit) (err error) {
 	return nil
 }
 
-func (s *Supervisor) report(u *unit, e Event) {
-	s.reporting.Lock()
-	defer s.reporting.Unlock()
-	stopping := s.record(u, e)
+func (s *Supervisor) report(e Event) {
 	log := s.config.Logger.With("daemon", e.Daemon, "pid", e.PID)
 	switch {
 	case e.Kind == Started:
 		log.Debug("started")
-	case e.Err != nil && !stopping:
+	case e.Err != nil && !s.stopping.Load():
 		log.Warn("exited", "error", e.Err, "backoff", e.Backoff)
 	default:
 		log.Info(string(e.Kind))
@@ -123,69 +113,15 @@ func (s *Supervisor) report(u *unit, e Event) {
 	}
 }
 
-func (s *Supervisor) record(u *unit, e Event) (stopping bool) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	switch e.Kind {
-	case Started:
-		s.pids[u.Name] = e.PID
-	case Ready:
-		delete(s.awaited, u.Name)
-	case Exited:
-		delete(s.pids, u.Name)
-		if delete(s.awaited, u.Name); u.demand == nil && u.restartsAfter(e.Err) {
-			s.awaited[u.Name] = true
-		}
-	}
-	s.announce()
-	return s.stopping
-}
-
-func (s *Supervisor) announce() {
-	close(s.changed)
-	s.changed = make(chan struct{})
-}
-
 // Dir returns the context's folder.
 func (s *Supervisor) Dir() string { return cmp.Or(s.config.Dir, binder.DefaultDir()) }
-
-// PIDs returns the process id of each daemon that is running.
-func (s *Supervisor) PIDs() map[string]int {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	return maps.Clone(s.pids)
-}
-
-// WaitReady waits until every daemon that is being restarted is ready again.
-// It knows of an exit from the time of its Exited event.
-func (s *Supervisor) WaitReady(ctx context.Context) error {
-	for {
-		s.mu.Lock()
-		awaited, changed, stopping := slices.Sorted(maps.Keys(s.awaited)), s.changed, s.stopping
-		s.mu.Unlock()
-		switch {
-		case stopping:
-			return errors.New("the supervisor has stopped")
-		case len(awaited) == 0:
-			return nil
-		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-			return fmt.Errorf("%v not ready: %w", awaited, ctx.Err())
-		}
-	}
-}
 
 // Stop stops the daemons in reverse order, and removes the sockets of any that
 // were killed. It reports those that had to be killed now.
 func (s *Supervisor) Stop() error { return s.stop() }
 
 func (s *Supervisor) stopAll() error {
-	s.mu.Lock()
-	s.stopping = true
-	s.announce()
-	s.mu.Unlock()
+	s.stopping.Store(true)
 	var errs []error
 	if s.process != nil {
 		errs = append(errs, s.process.Close())

@@ -23,8 +23,8 @@ func TestDaemonsStartInOrderAndStopInReverse(t *testing.T) {
 	services, err := r.client().List(r.ctx)
 	r.ok(err)
 	for _, service := range services {
-		if service.PID != r.PIDs()[service.Name] || len(services) != 3 {
-			t.Errorf("services are %v, and pids %v", services, r.PIDs())
+		if service.PID != r.running()[service.Name] || len(services) != 3 {
+			t.Errorf("services are %v, and pids %v", services, r.running())
 		}
 	}
 	r.ok(r.Stop())
@@ -50,13 +50,12 @@ func TestKilledDaemonsComeBackUnderTheirNames(t *testing.T) {
 		if e := r.expect(name + " exited"); fmt.Sprint(e.Err) != "signal: killed" {
 			t.Errorf("got %+v", e)
 		}
-		r.ok(r.WaitReady(r.ctx))
+		r.expectUp(name)
 		service, err := client.Wait(r.ctx, "a")
 		r.ok(err)
-		if pid, err := binder.PID(r.ctx, service); pid != r.PIDs()["a"] {
-			t.Errorf("the service has pid %d (%v), the daemons %v", pid, err, r.PIDs())
+		if pid, err := binder.PID(r.ctx, service); pid != r.running()["a"] {
+			t.Errorf("the service has pid %d (%v), the daemons %v", pid, err, r.running())
 		}
-		r.expectUp(name)
 	}
 }
 
@@ -70,8 +69,9 @@ func TestRestartRules(t *testing.T) {
 	r.signal("on-failure", syscall.SIGKILL)
 	r.expect("on-failure exited", "on-failure started", "on-failure ready")
 	r.signal("on-failure", syscall.SIGTERM)
-	r.expect("on-failure exited")
-	r.ok(r.WaitReady(r.ctx))
+	if e := r.expect("on-failure exited"); e.Backoff != 0 {
+		t.Errorf("it is to restart after %v", e.Backoff)
+	}
 	if r.ok(r.Stop()); len(r.events) > 0 {
 		t.Errorf("then came %v", <-r.events)
 	}
@@ -193,8 +193,8 @@ func TestLazyDaemonRunsOnlyWhileItIsWanted(t *testing.T) {
 	r := newRig(t, role("manager", "manager"), lazy).start()
 	r.expectUp("manager")
 	client := r.client()
-	if _, err := client.Check(r.ctx, "camera"); err == nil || len(r.PIDs()) != 1 {
-		t.Fatalf("it runs before any demand: %v", r.PIDs())
+	if _, err := client.Check(r.ctx, "camera"); err == nil || len(r.running()) != 1 {
+		t.Fatalf("it runs before any demand: %v", r.running())
 	}
 	for _, crash := range []bool{false, true, false} {
 		camera, err := client.Wait(r.ctx, "camera")
