@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"testing"
 	"time"
 
@@ -288,4 +289,35 @@ func TestNamesAndSubscriptionsComeBackAfterTheFolderIsWiped(t *testing.T) {
 		t.Errorf("found a %s", got)
 	}
 	heard.expect(r.add("later"))
+}
+
+// Adds and Removes that time out at any point, among cuts and restarts, leave what their results say.
+func TestRegistryConvergesOnWhatAddAndRemoveReturned(t *testing.T) {
+	r, random := newRig(t), rand.New(rand.NewPCG(1, 2))
+	objects := []binder.Object{token(), token(), token()}
+	var want binder.Object
+	for round := range 40 {
+		for range 10 {
+			ctx, cancel := context.WithTimeout(r.ctx, time.Duration(random.IntN(1500))*time.Microsecond)
+			switch step := random.IntN(40); {
+			case step < 30:
+				if object := objects[random.IntN(len(objects))]; r.Add(ctx, "camera", object) == nil {
+					want = object
+				}
+			case step < 37:
+				_ = r.Remove(ctx, "camera") // it takes effect whatever it returns
+				want = nil
+			case step < 39:
+				r.Process().Disconnect(r.Manager().PID())
+			default:
+				r.Manager().Restart()
+			}
+			cancel()
+		}
+		for found := binder.Object(token()); found != want; found, _ = r.Check(r.ctx, "camera") {
+			if r.ctx.Err() != nil {
+				t.Fatalf("after round %d the name never led to %p", round, want)
+			}
+		}
+	}
 }

@@ -38,33 +38,36 @@ func exampleContext() (join func() *binder.Process, cleanUp func()) {
 	}
 }
 
-// A client follows a service across restarts by waiting for it again after each death.
-func ExampleClient_Wait() {
+// A follower leads to each new owner of a name, and sets it up first.
+func ExampleFollow() {
 	join, cleanUp := exampleContext()
 	defer cleanUp()
 	ctx := context.Background()
-	registry := servicemanager.NewClient(join())
+
+	versions := make(chan string)
+	setUp := func(ctx context.Context, lights binder.Object) error {
+		version, err := lights.Descriptor(ctx)
+		versions <- version
+		return err
+	}
+	// With generated code, the third argument would be NewILightsProxy.
+	follower, err := servicemanager.Follow(servicemanager.NewClient(join()), "lights", binder.Object.AsBinder, setUp, nil)
+	if err != nil {
+		log.Panic(err)
+	}
+	defer follower.Close()
 
 	for _, version := range []string{"example.v1.ILights", "example.v2.ILights"} {
 		server := join()
 		if err := servicemanager.NewClient(server).Add(ctx, "lights", binder.NewLocal(version, nil)); err != nil {
 			log.Panic(err)
 		}
-
-		lights, err := registry.Wait(ctx, "lights")
-		if err != nil {
-			log.Panic(err)
-		}
-		fmt.Println(lights.Descriptor(ctx))
-		alive, cancel := binder.WhileAlive(ctx, lights)
+		fmt.Println(<-versions)
 		server.Close() // to its peers, the same as SIGKILL
-		<-alive.Done()
-		cancel()
-		lights.Release()
 	}
 	// Output:
-	// example.v1.ILights <nil>
-	// example.v2.ILights <nil>
+	// example.v1.ILights
+	// example.v2.ILights
 }
 
 func ExampleClient_Check() {
