@@ -314,7 +314,7 @@ func TestRegistryConvergesOnWhatAddAndRemoveReturned(t *testing.T) {
 			}
 			cancel()
 		}
-		for found := binder.Object(token()); found != want; found, _ = r.Check(r.ctx, "camera") {
+		for found := token(); found != want; found, _ = r.Check(r.ctx, "camera") {
 			if r.ctx.Err() != nil {
 				t.Fatalf("after round %d the name never led to %p", round, want)
 			}
