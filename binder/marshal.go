@@ -64,6 +64,10 @@ func (c *connection) send(h *wire.Header, parcel *Parcel, metadata []byte, dropp
 	message := stream.Message{Payload: parcel.data, Tables: metadata, Files: parcel.files}
 	references := c.handOff(parcel.objects)
 	if len(references) > 0 {
+		if c.process.isClosed() {
+			// Close may have cut the connections for the grants before it gets to this one.
+			return 0, stream.ErrBroken
+		}
 		message.Tables = make([]byte, 0, len(references)*wire.ReferenceSize+len(metadata))
 		for _, reference := range references {
 			message.Tables = reference.Append(message.Tables)

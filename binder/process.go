@@ -140,6 +140,12 @@ func (p *Process) Close() error {
 	return nil
 }
 
+func (p *Process) isClosed() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.closed
+}
+
 // Shutdown finishes the calls that have arrived, sends their replies, and then
 // closes the process. If it returns nil, every oneway call that returned nil to
 // its sender has run. Meanwhile new calls fail with [ErrDeadObject], unless they

@@ -198,6 +198,46 @@ func TestHandOffSurvivesTheMiddlemansDeath(t *testing.T) {
 	})
 }
 
+// Close cuts one connection after another. A reference must not leave on a later
+// one when its grant could no longer leave on an earlier one. The window is narrow,
+// so a fault shows only in some runs.
+func TestClosingMiddlemanPassesOnNoDeadReference(t *testing.T) {
+	onBothTransports(t, func(w *world) {
+		owner, receiver := w.join(noExpiry), w.join()
+		for range 20 {
+			middleman, called := w.join(), make(chan struct{}, 1)
+			target := w.share(receiver, binder.NewLocal("", func(_ context.Context, _ binder.Code, data, _ *binder.Parcel) error {
+				gift := data.ReadObject()
+				defer gift.Release()
+				if err := gift.Ping(w.ctx); err != nil {
+					w.Errorf("the owner lives, but a ping gave %v", err)
+				}
+				select {
+				case called <- struct{}{}:
+				default:
+				}
+				return nil
+			}), middleman)
+			var senders sync.WaitGroup
+			start := make(chan struct{})
+			for range 8 {
+				gift := w.share(owner, newService(), middleman)
+				senders.Go(func() {
+					<-start
+					for err := error(nil); err == nil; {
+						err = w.try(target, binder.FirstCall, objects(gift))
+					}
+				})
+			}
+			close(start)
+			receive(w, called)
+			w.ok(middleman.Close())
+			senders.Wait()
+		}
+		w.ok(receiver.Shutdown(w.ctx))
+	})
+}
+
 func TestUnclaimedHandOffExpires(t *testing.T) {
 	onBothTransports(t, func(w *world) {
 		receiver, local := w.spawn(w.join(binder.WithLimits(binder.Limits{HandOff: 50 * time.Millisecond}))), newService()
