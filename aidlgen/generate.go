@@ -34,8 +34,8 @@ type Options struct {
 	// Imports says what is generated already, and so is only imported. A key is a top-level type or an AIDL
 	// package, with its Go import path; or "prefix.*", with the import path of another run's Out.
 	Imports map[string]string
-	// Bindings maps an unstructured parcelable to a Go type that implements aidl.Parcelable, written as
-	// "import/path.Type", or "Type" for one in the generated package.
+	// Bindings maps an unstructured parcelable to a Go type, written as "import/path.Type", or "Type" for one in the
+	// generated package. The type implements aidl.Parcelable, or is one that vmihailenco/msgpack encodes.
 	Bindings map[string]string
 	// JavaNull lets every reference be null, as Java does, whether or not it has @nullable.
 	JavaNull bool

@@ -48,9 +48,9 @@ var kindsByType = [pack.Extension + 1]Kind{
 
 func kindOf(h pack.Head) Kind {
 	switch {
-	case h.Type == pack.Index && h.Table == objectTable:
+	case h.Type == pack.Index && h.Table == pack.ObjectTable:
 		return KindObject
-	case h.Type == pack.Index && h.Table == fileTable:
+	case h.Type == pack.Index && h.Table == pack.FileTable:
 		return KindFile
 	}
 	return kindsByType[h.Type]

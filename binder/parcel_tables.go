@@ -10,12 +10,6 @@ import (
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
-// The MessagePack extension types that point into a parcel's side tables.
-const (
-	objectTable = 1
-	fileTable   = 2
-)
-
 // fileTaken marks a descriptor that ReadFile has given away.
 const fileTaken = -1
 
@@ -31,7 +25,7 @@ func (p *Parcel) WriteObject(obj Interface) {
 	case !o.pin():
 		p.Fail(errReleased)
 	default:
-		p.data = pack.AppendIndex(p.grow(0), objectTable, uint32(len(p.objects)))
+		p.data = pack.AppendIndex(p.grow(0), pack.ObjectTable, uint32(len(p.objects)))
 		p.objects = append(p.objects, o)
 	}
 }
@@ -74,7 +68,7 @@ func (p *Parcel) WriteFile(f *os.File) {
 		p.failf(ErrBadValue, "file %q cannot be sent: %v", f.Name(), err)
 		return
 	}
-	p.data = pack.AppendIndex(p.grow(0), fileTable, uint32(len(p.files)))
+	p.data = pack.AppendIndex(p.grow(0), pack.FileTable, uint32(len(p.files)))
 	p.files = append(p.files, fd)
 }
 

@@ -97,3 +97,16 @@ func (p *Parcel) WriteMapLen(n int) {
 		p.wrote(pack.AppendMapHead(p.grow(0), uint32(n)))
 	}
 }
+
+// WriteEncoded writes one value that is MessagePack already. It cannot refer
+// to an object or a file.
+func (p *Parcel) WriteEncoded(value []byte) {
+	switch {
+	case !pack.IsOneValue(value):
+		p.failf(ErrBadValue, "encoded bytes must hold exactly one value")
+	case pack.HasIndex(value):
+		p.failf(ErrBadValue, "an extension of type 1 or 2 with four bytes would stand for an object or a file")
+	case p.isLength(len(value)):
+		p.wrote(append(p.grow(len(value)), value...))
+	}
+}

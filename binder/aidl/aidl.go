@@ -67,25 +67,23 @@ func WriteFile(p *binder.Parcel, f *os.File) {
 func WriteBound(p *binder.Parcel, v Parcelable) {
 	start := len(p.Bytes())
 	v.WriteParcel(p)
-	if p.Err() == nil && !isOneValue(p.Bytes()[start:]) {
+	if p.Err() == nil && !pack.IsOneValue(p.Bytes()[start:]) {
 		failf(p, binder.ErrBadParcelable, "%T must write exactly one value", v)
 	}
 }
 
 // ReadBound reads a hand-written parcelable, and checks that it takes one value.
 func ReadBound(p *binder.Parcel, v Parcelable) {
-	unread := p.Bytes()[len(p.Bytes())-p.Remaining():]
+	before := unread(p)
 	if !p.Enter() {
 		return
 	}
 	v.ReadParcel(p)
 	p.Leave()
-	if p.Err() == nil && !isOneValue(unread[:len(unread)-p.Remaining()]) {
+	if p.Err() == nil && !pack.IsOneValue(before[:len(before)-p.Remaining()]) {
 		failf(p, binder.ErrBadParcelable, "%T must read exactly one value", v)
 	}
 }
 
-func isOneValue(encoded []byte) bool {
-	size, ok := pack.Measure(encoded)
-	return ok && size == len(encoded)
-}
+// unread returns the bytes that p has yet to read.
+func unread(p *binder.Parcel) []byte { return p.Bytes()[len(p.Bytes())-p.Remaining():] }

@@ -4,11 +4,13 @@ import (
 	"context"
 	"io"
 	"os"
+	"os/exec"
 	"runtime/debug"
 	"slices"
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/binder/aidl"
@@ -63,6 +65,28 @@ func TestFileBundleAndBoundTypeArrive(t *testing.T) {
 	written, err := io.ReadAll(r)
 	must(t, err)
 	wantEqual(t, string(written), "[]int32{4} [tel:1] 2")
+}
+
+func TestTypesWithoutMethodsCrossInBothDirections(t *testing.T) {
+	server, start := startShop(t, "newer"), time.Unix(1e9, 0)
+	var rota newer.Rota
+	end, err := server.Plan(t.Context(), start, []time.Duration{time.Hour, 1}, &rota)
+	must(t, err)
+	wantEqual(t, end, new(start.Add(1)))
+	wantEqual(t, rota.Shifts, map[int][]*time.Time{0: {new(start.Add(time.Hour)), nil}, 1: {end, nil}})
+
+	end, err = server.Plan(t.Context(), start, nil, &rota)
+	must(t, err)
+	wantEqual(t, end, nil)
+}
+
+func TestOnlyProgramsThatBindLinkTheLibrary(t *testing.T) {
+	const library = "github.com/vmihailenco/msgpack/v5\n"
+	for pkg, want := range map[string]bool{"./internal/older": false, "./internal/newer": true} {
+		imported, err := exec.CommandContext(t.Context(), "go", "list", "-deps", pkg).Output()
+		must(t, err)
+		wantEqual(t, strings.Contains(string(imported), library), want)
+	}
 }
 
 func TestStubEnforcesPermissions(t *testing.T) {

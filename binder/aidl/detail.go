@@ -26,10 +26,8 @@ func WithDetail(err error, value NamedParcelable) error {
 	if size := len(name) + len(p.Bytes()); size > detail.MaxSize {
 		p.Fail(fmt.Errorf("it has %d bytes, and the limit is %d", size, detail.MaxSize))
 	}
-	for _, head := range pack.Heads(p.Bytes()) {
-		if head.Type == pack.Index {
-			p.Fail(errors.New("it holds an object or a file"))
-		}
+	if pack.HasIndex(p.Bytes()) {
+		p.Fail(errors.New("it holds an object or a file"))
 	}
 	if p.Err() != nil {
 		return fmt.Errorf("%w (its %s is left out: %s)", err, name, p.Err().Error())

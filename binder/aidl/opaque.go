@@ -1,6 +1,7 @@
 package aidl
 
 import (
+	"bytes"
 	"math"
 	"os"
 
@@ -12,12 +13,18 @@ import (
 // files included, and sends it on intact. The zero value is null.
 type Opaque struct {
 	// Value is nil, a bool, int64, uint64 (only above the range of int64), float32, float64, string, []byte,
-	// binder.Object or *os.File; or a []any or []Entry of these.
+	// binder.Object, *os.File or Extension; or a []any or []Entry of these.
 	Value any
 }
 
 // An Entry is one key and its value in a map within an [Opaque].
 type Entry struct{ Key, Value any }
+
+// An Extension is a MessagePack extension value within an [Opaque]. A time.Time in a bound type is one, of type -1.
+type Extension struct {
+	Type int8
+	Data []byte
+}
 
 // OpaqueOf returns v as it travels.
 func OpaqueOf(v Parcelable) (Opaque, error) {
@@ -81,7 +88,7 @@ func readLeaf(p *binder.Parcel) any {
 	case binder.KindBool:
 		return p.ReadBool()
 	case binder.KindInt:
-		if head, _ := pack.ReadHead(p.Bytes()[len(p.Bytes())-p.Remaining():]); head.Type == pack.Uint && head.Value > math.MaxInt64 {
+		if head, _ := pack.ReadHead(unread(p)); head.Type == pack.Uint && head.Value > math.MaxInt64 {
 			return Box(p, p.ReadUint64())
 		}
 		return Box(p, p.ReadInt64())
@@ -105,6 +112,10 @@ func readLeaf(p *binder.Parcel) any {
 }
 
 func writeOpaque(p *binder.Parcel, value any) {
+	if extension, ok := value.(Extension); ok {
+		p.WriteEncoded(pack.AppendExtension(nil, byte(extension.Type), extension.Data))
+		return
+	}
 	if writeLeaf(p, value) || !p.Enter() {
 		return
 	}
@@ -128,6 +139,13 @@ func writeOpaque(p *binder.Parcel, value any) {
 
 func readOpaque(p *binder.Parcel) any {
 	kind := p.NextKind()
+	if kind == binder.KindInvalid && p.Err() == nil {
+		if head, ok := pack.ReadHead(unread(p)); ok && head.Type == pack.Extension {
+			content := unread(p)[head.Size:][:head.Value]
+			p.Skip()
+			return Box(p, Extension{Type: int8(content[0]), Data: bytes.Clone(content[1:])})
+		}
+	}
 	if kind != binder.KindArray && kind != binder.KindMap {
 		return readLeaf(p)
 	}

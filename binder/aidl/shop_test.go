@@ -7,6 +7,7 @@ import (
 	"os"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 
@@ -80,6 +81,15 @@ func (shop) Wrap(_ context.Context, gift, paper []byte) ([]byte, error) {
 
 func (shop) Restock(_ context.Context, wares []newer.IShopWare) ([]newer.IShopWare, error) {
 	return wares, nil
+}
+
+func (shop) Plan(_ context.Context, start time.Time, shifts []time.Duration, rota *newer.Rota) (end *time.Time, _ error) {
+	rota.Shifts = map[int][]*time.Time{}
+	for i, shift := range shifts {
+		end = new(start.Add(shift))
+		rota.Shifts[i] = []*time.Time{end, nil}
+	}
+	return end, nil
 }
 
 func (shop) Both(context.Context) error   { return nil }

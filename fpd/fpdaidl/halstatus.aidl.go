@@ -116,7 +116,8 @@ func (v *HalStatus) ReadParcel(p *binder.Parcel) {
 		v.TrustedEnroll = p.ReadBool()
 	}
 	if fields.Next() {
-		for i := range aidl.ReadList(p, &v.Groups) {
+		v.Groups = aidl.NewList[int32](p)
+		for i := 0; i < len(v.Groups) && p.Err() == nil; i++ {
 			v.Groups[i] = p.ReadInt32()
 		}
 	}

@@ -12,7 +12,10 @@ import (
 	"github.com/gobinder/gobinder/internal/schema"
 )
 
-const binderPath = "github.com/gobinder/gobinder/binder"
+const (
+	binderPath = "github.com/gobinder/gobinder/binder"
+	boundPath  = binderPath + "/aidl/bound"
+)
 
 // fixedImports are the packages that generated code imports under their own names.
 var fixedImports = map[string]string{
@@ -62,7 +65,9 @@ func (f *file) render() []byte {
 			if standard != (name == importPath) {
 				continue
 			}
-			if fixedImports[name] != importPath {
+			// Only of a few packages is it known that the path ends in the name.
+			known := importPath == "time" || importPath == boundPath || fixedImports[name] == importPath
+			if !known || name != path.Base(importPath) {
 				out.WriteString(name + " ")
 			}
 			out.WriteString(strconv.Quote(importPath) + "\n")
@@ -116,6 +121,9 @@ func (f *file) name(s symbol) string {
 func (f *file) qualify(t GoType) string {
 	if t.ImportPath == "" || t.ImportPath == f.pkg.importPath {
 		return t.Name
+	}
+	if name := path.Base(t.ImportPath); fixedImports[name] == t.ImportPath {
+		return f.use(name + "." + t.Name)
 	}
 	if f.imports[t.ImportPath] == "" {
 		var candidates []string

@@ -51,7 +51,7 @@ func (f *file) write(p, v string, t *schema.Type) {
 	case s == shapeDynamic:
 		f.line("%s(%s, %s)", f.use("aidl.WriteValue"), p, v)
 	case s == shapeBound:
-		f.line("%s(%s, %s)", f.use("aidl.WriteBound"), p, address(v))
+		f.line("%s(%s, %s)", f.qualify(GoType{boundPath, "Write"}), p, address(v))
 	case s == shapeSlice && t.IsBytes():
 		f.line("%s.WriteBytes(%s)", p, v)
 	case t.IsBytes():
@@ -119,7 +119,7 @@ func (f *file) read(p, v string, t *schema.Type) {
 		f.read(p, v, notNull(t))
 		f.line("}")
 	case s == shapeBound:
-		f.line("%s(%s, %s)", f.use("aidl.ReadBound"), p, address(v))
+		f.line("%s(%s, %s)", f.qualify(GoType{boundPath, "Read"}), p, address(v))
 	case t.IsBytes():
 		f.line("%s(%s, %s[:])", f.use("aidl.ReadFixedBytes"), p, receiver(v))
 	case s == shapeSlice || s == shapeArray:

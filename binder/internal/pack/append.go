@@ -1,13 +1,15 @@
 // Package pack reads and writes single MessagePack values in byte slices.
 //
 // The msgpack library's decoder allocates from claimed lengths and recurses
-// without limit, so bytes from a peer never reach it. This package takes the
-// library's format codes and is tested against its encoder and decoder.
+// without limit, so bytes from a peer reach it only in package bound, after a
+// check. This package takes the library's format codes and is tested against
+// its encoder and decoder.
 package pack
 
 import (
 	"encoding/binary"
 	"math"
+	"math/bits"
 
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
 )
@@ -104,6 +106,19 @@ func AppendMapHead(b []byte, n uint32) []byte {
 // AppendIndex appends an extension value that points into a side table.
 func AppendIndex(b []byte, table byte, index uint32) []byte {
 	return binary.BigEndian.AppendUint32(append(b, msgpcode.FixExt4, table), index)
+}
+
+// AppendExtension appends an extension value.
+func AppendExtension(b []byte, typ byte, data []byte) []byte {
+	switch n := len(data); {
+	case n <= 16 && bits.OnesCount(uint(n)) == 1:
+		b = append(b, msgpcode.FixExt1+byte(bits.TrailingZeros(uint(n))))
+	case n <= math.MaxUint8:
+		b = append(b, msgpcode.Ext8, byte(n))
+	default:
+		b = appendWide(b, msgpcode.Ext16, msgpcode.Ext32, uint32(n))
+	}
+	return append(append(b, typ), data...)
 }
 
 func appendWide(b []byte, code16, code32 byte, n uint32) []byte {

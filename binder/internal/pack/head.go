@@ -2,7 +2,6 @@ package pack
 
 import (
 	"encoding/binary"
-	"iter"
 
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
 )
@@ -25,6 +24,12 @@ const (
 	Map
 	Index
 	Extension
+)
+
+// The extension types of an Index, which points into a parcel's side tables.
+const (
+	ObjectTable = 1
+	FileTable   = 2
 )
 
 // Head is the start of a value: all of a scalar, or the length of the rest.
@@ -104,8 +109,10 @@ func ReadHead(b []byte) (Head, bool) {
 	switch {
 	case f.signed && int64(h.Value) < 0:
 		h.Type = Negative
-	case f.typ == Index:
+	case f.typ == Index && (b[1] == ObjectTable || b[1] == FileTable):
 		h.Table, h.Value = b[1], uint64(uint32(h.Value))
+	case f.typ == Index: // another extension of four bytes, such as a time
+		h = Head{Type: Extension, Size: 1, Value: 5}
 	case f.typ == Extension:
 		h.Value++ // its type byte
 	}
@@ -157,19 +164,22 @@ func (h Head) extent() (content, children uint64) {
 	return 0, 0
 }
 
-// Heads yields the offset and the head of every value in b, nested ones too,
-// up to the first that is cut short.
-func Heads(b []byte) iter.Seq2[int, Head] {
-	return func(yield func(int, Head) bool) {
-		for offset := 0; ; {
-			h, ok := ReadHead(b[offset:])
-			if !ok || !yield(offset, h) {
-				return
-			}
-			content, _ := h.extent()
-			offset += int(h.Size) + int(content)
+// HasIndex reports whether any value in b, nested or not, is an Index.
+func HasIndex(b []byte) bool {
+	for {
+		h, ok := ReadHead(b)
+		if !ok || h.Type == Index {
+			return ok
 		}
+		content, _ := h.extent()
+		b = b[int(h.Size)+int(content):]
 	}
+}
+
+// IsOneValue reports whether b is a whole value, and no more.
+func IsOneValue(b []byte) bool {
+	size, ok := Measure(b)
+	return ok && size == len(b)
 }
 
 // Measure gives the size of the whole value at the start of b, without

@@ -15,7 +15,8 @@
 //	dynamic value          null, a boolean, a string, a long, a double (written with a point), an array for a List,
 //	                       or {"TYPE": value}, as in {"int": 5}, {"String[]": ["a"]} and {"Bundle": {...}}
 //	opaque value           the same, but of the types only those that are kinds on the wire, and a map is
-//	                       {"entries": [[key, value], ...]}
+//	                       {"entries": [[key, value], ...]}; besides, {"time": "2006-01-02T15:04:05Z"}, and
+//	                       {"extension": [type, base64]} for MessagePack's other extensions
 //
 // A request is an object of the arguments by name, or an array of them in order. An out array stands for its
 // length. A reply is the result, or null; with out arguments, it is an object of those and of "return".

@@ -26,6 +26,7 @@ func document(argType string) string {
  {"name":"sizes","type":{"kind":"fixed","len":2,"elem":{"kind":"named","name":"Size"}}},{"name":"pay","type":{"kind":"named","name":"Pay"}}]},
 {"kind":"union","name":"Pay","fields":[{"name":"cash","type":{"kind":"long"}},{"name":"card","type":{"kind":"String"}}]},
 {"kind":"parcelable","name":"Loop","fields":[{"name":"self","type":{"kind":"named","name":"Loop"}}]},
+{"kind":"parcelable","name":"When","bodyless":true},
 {"kind":"parcelable","name":"android.os.Bundle","bodyless":true}]}`, argType)
 }
 
@@ -33,7 +34,7 @@ func typeOf(name string) string {
 	if elem, ok := strings.CutSuffix(name, "[]"); ok {
 		return `{"kind":"array","elem":` + typeOf(elem) + "}"
 	}
-	if slices.Contains([]string{"Size", "Order", "Pay", "Loop", schema.BundleName}, name) {
+	if slices.Contains([]string{"Size", "Order", "Pay", "Loop", "When", schema.BundleName}, name) {
 		return `{"kind":"named","name":"` + name + `"}`
 	}
 	return `{"kind":"` + name + `"}`
@@ -73,6 +74,9 @@ func TestWhatPeopleType(t *testing.T) {
 		{"Size[]", `[["L", 0, 9]]`, `["L","S",9]`},
 		{"Order", `[{}]`, `{"n":1,"sizes":["S","S"],"pay":{"cash":0}}`},
 		{"android.os.Bundle", `[{"a": 1, "b": 1.0, "c": {"int": 1}, "d": [null], "e": {"long": "2"}}]`, `{"a":1,"b":1.0,"c":{"int":1},"d":[null],"e":2}`},
+		{"When", `[{"time": "2001-02-03T04:05:06.5+01:00"}]`, `{"time":"2001-02-03T03:05:06.5Z"}`},
+		{"When", `[{"extension": [-1, "AAAAAQ=="]}]`, `{"time":"1970-01-01T00:00:01Z"}`},
+		{"When", `[[{"extension": [-1, "AAAA"]}, {"extension": [9, ""]}]]`, `[{"extension":[-1,"AAAA"]},{"extension":[9,""]}]`},
 		{"IBinder", `["known"]`, `"<object>"`},
 		{"ParcelFileDescriptor", `["-"]`, `"<file>"`},
 
@@ -91,6 +95,8 @@ func TestWhatPeopleType(t *testing.T) {
 		{"Pay", `[{"cash": 1, "card": ""}]`, `!v: expected an object with one field`},
 		{"android.os.Bundle", `[{"a": {"b": 1}}]`, `!v["a"]: expected {"TYPE": value}`},
 		{"IBinder", `["other"]`, `!v: no such service`},
+		{"When", `[{"time": "noon"}]`, `!v: expected a time such as`},
+		{"When", `[{"extension": [1, "AAAAAQ=="]}]`, `!v: bad value: an extension of type 1`},
 		{"Loop", `[{}]`, `!v.self.self`},
 	} {
 		s, err := schema.Parse(document(typeOf(c.argType)))

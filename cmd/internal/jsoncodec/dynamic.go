@@ -81,8 +81,12 @@ func (e encoder) opaque(value any) error {
 		return e.nested(func() error { return e.list(arrayOf(opaqueType), inner) })
 	case "entries":
 		return e.nested(func() error { return e.opaqueMap(inner) })
+	case "time":
+		return e.time(inner)
+	case "extension":
+		return e.extension(inner)
 	}
-	return e.leaf(value, []string{"entries"})
+	return e.leaf(value, []string{"entries", "time", "extension"})
 }
 
 func (e encoder) opaqueMap(value any) error {
@@ -157,6 +161,10 @@ func (d *decoder) dynamic() {
 
 func (d *decoder) opaque() {
 	kind := d.p.NextKind()
+	if kind == binder.KindInvalid {
+		d.extension()
+		return
+	}
 	if kind != binder.KindArray && kind != binder.KindMap {
 		d.leaf()
 		return

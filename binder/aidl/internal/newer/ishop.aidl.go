@@ -9,9 +9,11 @@ import (
 	"context"
 	"os"
 	"strconv"
+	"time"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/binder/aidl"
+	"github.com/gobinder/gobinder/binder/aidl/bound"
 )
 
 // The second version: it adds a member, two fields, a choice and methods.
@@ -27,6 +29,7 @@ type IShop interface {
 	Either(ctx context.Context) error
 	Wrap(ctx context.Context, gift []byte, paper []byte) ([]byte, error)
 	Restock(ctx context.Context, wares []IShopWare) ([]IShopWare, error)
+	Plan(ctx context.Context, start time.Time, shifts []time.Duration, rota *Rota) (*time.Time, error)
 }
 
 // IShopDescriptor names IShop on the wire.
@@ -45,6 +48,7 @@ const (
 	codeOfIShopEither              binder.Code = 9
 	codeOfIShopWrap                binder.Code = 10
 	codeOfIShopRestock             binder.Code = 11
+	codeOfIShopPlan                binder.Code = 12
 	codeOfIShopGetInterfaceVersion binder.Code = 16777215
 	codeOfIShopGetInterfaceHash    binder.Code = 16777214
 )
@@ -153,7 +157,7 @@ func (x IShopProxy) Store(ctx context.Context, file *os.File, extras aidl.Bundle
 	data := binder.NewRequest(IShopDescriptor, "store")
 	aidl.WriteFile(data, file)
 	extras.WriteParcel(data)
-	aidl.WriteBound(data, &link)
+	bound.Write(data, &link)
 	data.WriteArrayLen(len(orders))
 	for i := range orders {
 		orders[i].WriteParcel(data)
@@ -210,6 +214,35 @@ func (x IShopProxy) Restock(ctx context.Context, wares []IShopWare) ([]IShopWare
 		result[i].ReadParcel(reply)
 	}
 	return aidl.Result(reply, result)
+}
+
+// Plan calls the object's plan.
+func (x IShopProxy) Plan(ctx context.Context, start time.Time, shifts []time.Duration, rota *Rota) (*time.Time, error) {
+	if rota == nil {
+		return nil, aidl.NilArgument("rota")
+	}
+	data := binder.NewRequest(IShopDescriptor, "plan")
+	bound.Write(data, &start)
+	data.WriteArrayLen(len(shifts))
+	for i := range shifts {
+		bound.Write(data, &shifts[i])
+	}
+	reply, err := aidl.Call(ctx, x.object, codeOfIShopPlan, data, 0)
+	if err != nil {
+		return nil, err
+	}
+	var result *time.Time
+	if !reply.ReadNil() {
+		result = aidl.New[time.Time](reply)
+		bound.Read(reply, result)
+	}
+	var newRota Rota
+	bound.Read(reply, &newRota)
+	if err := aidl.Finish(reply); err != nil {
+		return nil, err
+	}
+	*rota = newRota
+	return result, nil
 }
 
 // AppendWrap is like Wrap, but appends the result to dst, so that a buffer can serve many calls.
@@ -269,8 +302,12 @@ func (IShopProxy) DescribeAIDL() aidl.Declaration {
 			{"name":"gift","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}},
 			{"name":"paper","direction":"in","type":{"kind":"array","elem":{"kind":"byte"}}}],"result":{"kind":"array","elem":{"kind":"byte"}}},
 		{"name":"restock","code":11,"args":[
-			{"name":"wares","direction":"in","type":{"kind":"List","elem":{"kind":"named","name":"shop.IShop.Ware"}}}],"result":{"kind":"List","elem":{"kind":"named","name":"shop.IShop.Ware"}}}]},{"kind":"parcelable","name":"android.os.Bundle","bodyle
-		ss":true},{"kind":"parcelable","name":"android.net.Uri","bodyless":true}`,
+			{"name":"wares","direction":"in","type":{"kind":"List","elem":{"kind":"named","name":"shop.IShop.Ware"}}}],"result":{"kind":"List","elem":{"kind":"named","name":"shop.IShop.Ware"}}},
+		{"name":"plan","code":12,"args":[
+			{"name":"start","direction":"in","type":{"kind":"named","name":"shop.When"}},
+			{"name":"shifts","direction":"in","type":{"kind":"array","elem":{"kind":"named","name":"shop.Span"}}},
+			{"name":"rota","direction":"out","type":{"kind":"named","name":"shop.Rota"}}],"result":{"kind":"named","name":"shop.When","nullable":true}}]},{"kind":"parcelable","name":"android.os.Bundle","bodyless":true},{"kind":"parcelable","name":"and
+		roid.net.Uri","bodyless":true},{"kind":"parcelable","name":"shop.When","bodyless":true},{"kind":"parcelable","name":"shop.Span","bodyless":true},{"kind":"parcelable","name":"shop.Rota","bodyless":true}`,
 		(*IShopOrder)(nil),
 		(*IShopPayment)(nil),
 		IShopSize(0),
@@ -297,6 +334,7 @@ var infoOfIShop = aidl.Interface{
 		codeOfIShopEither:              "either",
 		codeOfIShopWrap:                "wrap",
 		codeOfIShopRestock:             "restock",
+		codeOfIShopPlan:                "plan",
 		codeOfIShopGetInterfaceVersion: "getInterfaceVersion",
 		codeOfIShopGetInterfaceHash:    "getInterfaceHash",
 	},
@@ -331,6 +369,8 @@ func (s stubOfIShop) handle(ctx context.Context, code binder.Code, data, reply *
 		return s.onWrap(ctx, data, reply)
 	case codeOfIShopRestock:
 		return s.onRestock(ctx, data, reply)
+	case codeOfIShopPlan:
+		return s.onPlan(ctx, data, reply)
 	case codeOfIShopGetInterfaceVersion:
 		reply.WriteInt32(2)
 		return nil
@@ -433,7 +473,7 @@ func (s stubOfIShop) onStore(ctx context.Context, data, reply *binder.Parcel) er
 	var extras aidl.Bundle
 	extras.ReadParcel(data)
 	var link Link
-	aidl.ReadBound(data, &link)
+	bound.Read(data, &link)
 	var orders []IShopOrder
 	orders = aidl.NewList[IShopOrder](data)
 	for i := 0; i < len(orders) && data.Err() == nil; i++ {
@@ -510,6 +550,31 @@ func (s stubOfIShop) onRestock(ctx context.Context, data, reply *binder.Parcel) 
 	return reply.Err()
 }
 
+func (s stubOfIShop) onPlan(ctx context.Context, data, reply *binder.Parcel) error {
+	var start time.Time
+	bound.Read(data, &start)
+	var shifts []time.Duration
+	shifts = aidl.NewList[time.Duration](data)
+	for i := 0; i < len(shifts) && data.Err() == nil; i++ {
+		bound.Read(data, &shifts[i])
+	}
+	var rota Rota
+	if err := data.EndArguments(); err != nil {
+		return err
+	}
+	result, err := s.impl.Plan(ctx, start, shifts, &rota)
+	if err != nil {
+		return err
+	}
+	if result == nil {
+		reply.WriteNil()
+	} else {
+		bound.Write(reply, result)
+	}
+	bound.Write(reply, &rota)
+	return reply.Err()
+}
+
 // UnimplementedIShop answers every method with [binder.ErrUnknownTransaction].
 // A server that embeds it still compiles when IShop gains a method.
 type UnimplementedIShop struct{}
@@ -555,6 +620,10 @@ func (UnimplementedIShop) Wrap(ctx context.Context, gift []byte, paper []byte) (
 }
 
 func (UnimplementedIShop) Restock(ctx context.Context, wares []IShopWare) ([]IShopWare, error) {
+	return nil, binder.ErrUnknownTransaction
+}
+
+func (UnimplementedIShop) Plan(ctx context.Context, start time.Time, shifts []time.Duration, rota *Rota) (*time.Time, error) {
 	return nil, binder.ErrUnknownTransaction
 }
 

@@ -1,5 +1,9 @@
 package shop;
 
+import shop.Rota;
+import shop.Span;
+import shop.When;
+
 /** The second version: it adds a member, two fields, a choice and methods. */
 interface IShop {
     enum Size { SMALL, LARGE, HUGE }
@@ -19,6 +23,7 @@ interface IShop {
     @EnforcePermission(anyOf={"A", "B"}) void either();
     byte[] wrap(in byte[] gift, in byte[] paper);
     List<Ware> restock(in List<Ware> wares);
+    @nullable When plan(in When start, in Span[] shifts, out Rota rota);
 
     @SensitiveData interface ITill { String open(String pin); }
 }
