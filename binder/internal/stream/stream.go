@@ -64,7 +64,7 @@ type Stream struct {
 func New(scheduler *Scheduler, config Config) *Stream {
 	s := &Stream{config: config, scheduler: scheduler, fd: -1, reading: true}
 	s.in.stream = s
-	s.Writer.init(s)
+	s.initWriter(s)
 	return s
 }
 
@@ -82,7 +82,7 @@ func (s *Stream) Attach(fd int, greeting []byte) error {
 	if err := s.scheduler.poller.add(fd, s); err != nil {
 		return err
 	}
-	s.Writer.start()
+	s.startWriting()
 	s.ReleaseReader()
 	return nil
 }
@@ -225,7 +225,7 @@ func (s *Stream) notice() {
 		s.scheduler.Queue(readTask{s})
 	}
 	s.mu.Unlock()
-	s.Writer.peerProgressed()
+	s.peerProgressed()
 }
 
 // watch is called with s.mu held.
@@ -308,7 +308,7 @@ func (s *Stream) Close() {
 	s.mu.Unlock()
 	s.endCatchUp()
 	s.in.discard()
-	s.Writer.close()
+	s.closeWriter()
 	if s.fd >= 0 {
 		s.scheduler.poller.remove(s.fd)
 		// A child between fork and exec shares the socket, and would delay the news.

@@ -72,13 +72,13 @@ func (s *span) advance(n int) {
 	}
 }
 
-func (w *Writer) init(s *Stream) {
+func (w *Writer) initWriter(s *Stream) {
 	w.stream = s
 	w.retry = make(chan struct{}, 1)
 }
 
-// start sends what was queued while the stream had no socket.
-func (w *Writer) start() {
+// startWriting sends what was queued while the stream had no socket.
+func (w *Writer) startWriting() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.started = true
@@ -290,7 +290,7 @@ func (w *Writer) dropQueue() {
 	w.wakeFlusher()
 }
 
-func (w *Writer) close() {
+func (w *Writer) closeWriter() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.dropQueue()
