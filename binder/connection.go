@@ -10,10 +10,6 @@ import (
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
-// inputTimeout is how long a thread waits for a frame before it leaves that to
-// the scheduler. A caller cannot see its cancellation meanwhile.
-const inputTimeout = 10 * time.Millisecond
-
 // A connection is what the two kinds of connection have in common. Each
 // carries calls one way: from a holder of references to their owner.
 type connection struct {
@@ -67,7 +63,7 @@ func (p *Process) hello(opened time.Duration) wire.Hello {
 		Time:     int64(clock.atEpoch + opened),
 	}
 	if p.rings != stream.RingsNever {
-		h.Features |= wire.FeatureRings
+		h.Features |= wire.FeatureRings | wire.FeatureFutex
 	}
 	return h
 }

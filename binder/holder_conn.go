@@ -90,7 +90,7 @@ func (c *holderConn) read() {
 			c.end(err)
 			return
 		}
-		if busy || !c.stream.AwaitInput(inputTimeout) {
+		if busy || !c.stream.AwaitInput(longestTimeout) {
 			c.stream.ReleaseReader()
 			return
 		}

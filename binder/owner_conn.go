@@ -14,6 +14,9 @@ import (
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
+// crowdedWaits is how many times a caller blocks for a crowded owner's reply.
+const crowdedWaits = 8
+
 var errDeadAndClosed = fmt.Errorf("%w: %w", ErrDeadObject, ErrClosed)
 
 // An ownerConn is this process's connection to the owner of some objects. It
@@ -173,7 +176,7 @@ func (c *ownerConn) call(ctx context.Context, h *wire.Header, data *Parcel, meta
 		c.failUnsent(call.id, err)
 	}
 	if reading {
-		c.readReply(ctx, call, min(timeout, inputTimeout))
+		c.readReply(ctx, call, timeout)
 	} else {
 		c.stream.ScheduleReader()
 	}
@@ -222,7 +225,13 @@ func (c *ownerConn) failUnsent(id uint32, err error) {
 // readReply uses the reading role to wait a short while for call's reply, and
 // then gives the role up.
 func (c *ownerConn) readReply(ctx context.Context, call *pendingCall, timeout time.Duration) {
-	for !call.readByCaller && len(call.done) == 0 && ctx.Err() == nil && c.stream.AwaitInput(timeout) {
+	for waits := 1; !call.readByCaller && len(call.done) == 0 && ctx.Err() == nil; {
+		if !c.stream.AwaitInput(timeout) {
+			// A crowded owner is slow, and parking would only add to the load.
+			if waits++; waits > crowdedWaits || !c.stream.PeerCrowded() {
+				break
+			}
+		}
 		if err := c.readFrames(call); err != nil {
 			c.end(err)
 			return
@@ -270,7 +279,7 @@ func (c *ownerConn) read() {
 		}
 		// Those just woken go first, so that their next calls form a batch.
 		runtime.Gosched()
-		if c.calls.empty() || !c.stream.AwaitInput(inputTimeout) {
+		if c.calls.empty() || !c.stream.AwaitInput(longestTimeout) {
 			break
 		}
 	}

@@ -90,17 +90,18 @@ func (r *request) awaited() bool { return r.nested && r.conn.process.awaitsChain
 // worker then goes back to that connection, if nothing else needs it.
 func (r *request) Run() {
 	c := r.conn
-	resumed := false
+	var resumed bool
 	if r.call == nil {
 		r.held.export.Object.runOneways() // this request is at the head of that queue
+		resumed = c.stream.ResumeReading()
+	} else if reply, err := r.run(); len(reply.objects) > 0 {
+		r.finishCall(reply, err) // handing objects off may take a while
+		resumed = c.stream.ResumeReading()
 	} else {
-		reply, err := r.run()
-		// Resuming before the reply spares the caller from waking a reader. But
-		// handing objects off may take a while, and nothing is read meanwhile.
-		resumed = len(reply.objects) == 0 && c.stream.ResumeReading()
+		resumed = c.stream.ResumeReading() // before the caller can send again
 		r.finishCall(reply, err)
 	}
-	if resumed || c.stream.ResumeReading() {
+	if resumed {
 		c.read()
 	}
 }

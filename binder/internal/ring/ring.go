@@ -1,6 +1,19 @@
 package ring
 
-import "golang.org/x/sys/unix"
+import (
+	"sync/atomic"
+	"time"
+	"unsafe"
+
+	"golang.org/x/sys/unix"
+)
+
+// The values of a reader's waits word.
+const (
+	awake   = 0
+	asleep  = 1 // until the writer rings the socket's bell
+	blocked = 2 // in a futex wait on the word
+)
 
 // A Writer is the producing end of one direction, for one goroutine at a time.
 type Writer struct {
@@ -35,11 +48,18 @@ func (w *Writer) Write(b []byte) (int, error) {
 	return len(b), nil
 }
 
-// Publish shows the reader what has been written, and reports whether the
-// reader must be woken.
+// Publish shows the reader what has been written. It wakes a reader that is in
+// Block, and reports whether the reader must be woken by other means.
 func (w *Writer) Publish() (wake bool) {
 	w.shared.written.Swap(w.written)
-	return w.shared.readerWaits.Load() != 0 && w.shared.readerWaits.Swap(0) != 0
+	if w.shared.readerWaits.Load() == awake {
+		return false
+	}
+	waits := w.shared.readerWaits.Swap(awake)
+	if waits == blocked {
+		futexWake(&w.shared.readerWaits)
+	}
+	return waits != awake && waits != blocked
 }
 
 // Ready reports whether Write would copy something, or fail.
@@ -73,6 +93,7 @@ type Reader struct {
 	written  uint64 // the writer's position when last checked
 	returned uint64 // what the writer was last told of read
 	asleep   bool
+	timeout  unix.Timespec // here, since a stack may move during a Syscall
 }
 
 // Ready reports whether Read would copy something, or fail.
@@ -117,7 +138,7 @@ func (r *Reader) Publish() (wake bool) {
 // must not wait, because it is Ready.
 func (r *Reader) Sleep() bool {
 	r.asleep = true
-	r.shared.readerWaits.Swap(1)
+	r.shared.readerWaits.Swap(asleep)
 	return !r.Ready()
 }
 
@@ -125,6 +146,36 @@ func (r *Reader) Sleep() bool {
 func (r *Reader) Wake() {
 	if r.asleep {
 		r.asleep = false
-		r.shared.readerWaits.Swap(0)
+		r.shared.readerWaits.Swap(awake)
 	}
+}
+
+// A Syscall is [unix.Syscall6] or [unix.RawSyscall6].
+type Syscall func(trap, a1, a2, a3, a4, a5, a6 uintptr) (r1, r2 uintptr, err unix.Errno)
+
+// Block waits in the kernel until the ring is Ready, Interrupt is called, a
+// signal comes, or the timeout. It does not wait if interrupted is set. The
+// writer must be one that knows of futexes.
+func (r *Reader) Block(syscall Syscall, timeout time.Duration, interrupted *atomic.Bool) {
+	word := &r.shared.readerWaits
+	word.Swap(blocked)
+	if !r.Ready() && !interrupted.Load() {
+		r.timeout = unix.NsecToTimespec(int64(timeout))
+		_, _, _ = syscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), futexWait, blocked, uintptr(unsafe.Pointer(&r.timeout)), 0, 0)
+	}
+	word.Swap(awake)
+}
+
+// Interrupt ends a Block. Any goroutine may call it, having set Block's flag.
+func (r *Reader) Interrupt() {
+	if r.shared.readerWaits.CompareAndSwap(blocked, awake) {
+		futexWake(&r.shared.readerWaits)
+	}
+}
+
+// The operations of futex(2) for memory that processes share.
+const futexWait, futexWakeOp = 0, 1
+
+func futexWake(word *atomic.Uint32) {
+	_, _, _ = unix.RawSyscall(unix.SYS_FUTEX, uintptr(unsafe.Pointer(word)), futexWakeOp, 1)
 }

@@ -52,7 +52,7 @@ type reader struct {
 	// socketReady tells a reader of the ring that the socket needs a look too.
 	socketReady atomic.Bool
 
-	ring        *ring.Reader // set once frames arrive by ring
+	ring        *ring.Reader // set, under the stream's lock, once frames arrive by ring
 	err         error        // why the socket ended
 	unread      []byte       // the part of buffer not yet parsed
 	batches     []*batch     // descriptors that await their frames
@@ -318,7 +318,10 @@ func (r *reader) switchToRing() error {
 	if region == nil || r.ring != nil {
 		return errors.New("the peer switched to shared memory out of turn")
 	}
-	r.ring, r.unread = &region.Reader, nil // the rest is bells
+	r.stream.mu.Lock()
+	r.ring = &region.Reader
+	r.stream.mu.Unlock()
+	r.unread = nil // the rest is bells
 	if r.stream.config.Dialled {
 		r.stream.switchOutput(region)
 	}

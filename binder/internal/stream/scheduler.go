@@ -7,9 +7,10 @@ import (
 	"time"
 )
 
-// pollEvery is how many tasks may run before the sockets get a look. Go's own
-// poller looks only when it has a processor to spare.
-const pollEvery = 64
+// The sockets get a look after each round of the queue, so that a peer who has
+// to ring waits no longer than one who is queued. Without a crowd, a round has at
+// least this many tasks. Go's own poller looks only when a processor is idle.
+const quietRound = 64
 
 // A Task is a stream to read or a call to run. It may block for ever.
 type Task interface{ Run() }
@@ -30,7 +31,7 @@ type Scheduler struct {
 	tasks []Task // a circular buffer
 	head  int
 	spare bool // a worker has been started, and has yet to take a task
-	taken int
+	round int  // the tasks left until the next look at the sockets
 }
 
 // NewScheduler starts a scheduler.
@@ -96,16 +97,19 @@ func (s *Scheduler) work() {
 		s.tasks[s.head] = nil
 		s.head = (s.head + 1) & (len(s.tasks) - 1)
 		s.queued.Add(-1)
-		s.taken++
-		due := s.taken%pollEvery == 0
+		s.round--
+		due := s.round <= 0 && s.Crowded() || s.round <= -quietRound
 		s.ensureSpare()
 		s.mu.Unlock()
 
 		task.Run()
-		if due || s.queued.Load() == 0 {
+		if due = due || s.queued.Load() == 0; due {
 			s.poller.poll()
 		}
 		s.mu.Lock()
+		if due {
+			s.round = int(s.queued.Load())
+		}
 	}
 	s.mu.Unlock()
 }

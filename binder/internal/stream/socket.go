@@ -2,7 +2,6 @@ package stream
 
 import (
 	"errors"
-	"time"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -99,15 +98,6 @@ func (r *receiver) receive(fd int, b []byte) (int, *batch, error) {
 		}
 	}
 	return int(n), got, nil
-}
-
-// awaitInput blocks this thread until the socket has input, or the timeout.
-func awaitInput(fd int, timeout time.Duration) bool {
-	request := unix.PollFd{Fd: int32(fd), Events: unix.POLLIN}
-	limit := unix.NsecToTimespec(int64(timeout))
-	n, _, errno := unix.Syscall6(unix.SYS_PPOLL,
-		uintptr(unsafe.Pointer(&request)), 1, uintptr(unsafe.Pointer(&limit)), 0, 0, 0)
-	return errno == 0 && n > 0
 }
 
 func hungUp(fd int) bool {

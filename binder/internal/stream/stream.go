@@ -122,6 +122,7 @@ func (s *Stream) CatchUp() <-chan struct{} {
 		return done
 	}
 	s.catchUp.Store(&done)
+	s.alertReader()
 	s.schedule()
 	return done
 }
@@ -159,10 +160,25 @@ func (s *Stream) acquire() bool {
 }
 
 // ResumeReading is TryAcquireReader for a worker that has run one of this
-// stream's calls. It declines while anything else needs the worker.
+// stream's calls, and is about to return. If other work needs the worker, the
+// stream gets a turn after that instead. Either way the peer's next call needs
+// no wake-up.
 func (s *Stream) ResumeReading() bool {
-	return !s.scheduler.contended() && s.TryAcquireReader()
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if !s.scheduler.contended() {
+		return s.acquire()
+	}
+	if s.in.ring != nil && s.markScheduled() {
+		s.in.ring.Wake()
+		s.scheduler.Queue(readTask{s})
+	}
+	return false
 }
+
+// PeerCrowded reports whether the peer's last frame said that it has more
+// callers than cores. It is for the holder of the reading role.
+func (s *Stream) PeerCrowded() bool { return s.in.peerCrowded }
 
 // ReleaseReader gives up the reading role. Input that is waiting, or comes
 // later, has a worker take it.
@@ -220,12 +236,21 @@ func (s readTask) Run() {
 func (s *Stream) notice() {
 	s.mu.Lock()
 	s.watched = 0
-	s.in.socketReady.Store(true)
+	s.alertReader()
 	if s.markScheduled() {
 		s.scheduler.Queue(readTask{s})
 	}
 	s.mu.Unlock()
 	s.peerProgressed()
+}
+
+// alertReader has the reader look at the socket, even if it is blocked on the
+// ring. The caller holds s.mu.
+func (s *Stream) alertReader() {
+	s.in.socketReady.Store(true)
+	if s.in.ring != nil && !s.closed {
+		s.in.ring.Interrupt()
+	}
 }
 
 // watch is called with s.mu held.
@@ -271,8 +296,8 @@ func (s *Stream) Hangup() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !s.closed && s.fd >= 0 {
-		_ = unix.Shutdown(s.fd, unix.SHUT_RDWR) // it also wakes a reader that is blocked
-		s.in.socketReady.Store(true)
+		_ = unix.Shutdown(s.fd, unix.SHUT_RDWR)
+		s.alertReader()
 		s.schedule()
 	}
 }

@@ -2,16 +2,24 @@ package stream
 
 import (
 	"runtime"
+	"runtime/metrics"
 	"sync/atomic"
 	"time"
+	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/gobinder/gobinder/binder/internal/ring"
+	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
 const (
 	// How long a waiting goroutine goes without giving others a turn.
 	turnShared = 8 * time.Millisecond
 	turnAlone  = time.Millisecond
+	// longestBlock is how long a thread waits for a frame. A caller cannot see
+	// its cancellation meanwhile.
+	longestBlock = 10 * time.Millisecond
 )
 
 // waiters counts the goroutines that hold one of the Go scheduler's processors
@@ -28,13 +36,18 @@ func now() time.Duration { return time.Since(epoch) }
 type waiter struct {
 	spinner   spinner
 	turnStart time.Duration
+	runnable  [1]metrics.Sample
+	syscall   ring.Syscall // how to block in this turn
+
+	// The arguments of ppoll are here, since a stack may move during a Syscall.
+	socket  unix.PollFd
+	timeout unix.Timespec
 }
 
 func (w *waiter) wait(s *Stream, start, timeout time.Duration) bool {
 	alone := processors.Load() <= 1
-	if turn := start - w.turnStart; turn > turnShared || alone && turn > turnAlone {
-		w.turnStart = start
-		processors.Store(int32(runtime.GOMAXPROCS(0)))
+	if turn := start - w.turnStart; turn > turnShared || alone && turn > turnAlone || w.syscall == nil {
+		w.beginTurn(start)
 		if alone {
 			return false // only an idle Go scheduler polls the network promptly
 		}
@@ -49,7 +62,51 @@ func (w *waiter) wait(s *Stream, start, timeout time.Duration) bool {
 	if !s.in.peerCrowded && w.spinner.spin(start, int(s.lastKiB.Load()), s.in.probe) {
 		return true
 	}
-	return !alone && s.in.block(timeout)
+	// A signal ends a block early, which is how Go preempts the goroutine.
+	for t, until := now(), start+min(timeout, longestBlock); t < until && !alone; t = now() {
+		if w.block(&s.in, until-t) {
+			return true
+		}
+	}
+	return false
+}
+
+// beginTurn decides whether Go's scheduler is told of a block. If it is, its
+// monitor takes the processor away and then polls for a millisecond, which costs
+// as much as many calls. That is worth it only if goroutines want the processor.
+func (w *waiter) beginTurn(start time.Duration) {
+	w.turnStart = start
+	processors.Store(int32(runtime.GOMAXPROCS(0)))
+	w.runnable[0].Name = "/sched/goroutines/runnable:goroutines"
+	metrics.Read(w.runnable[:])
+	w.syscall = unix.Syscall6
+	if count := w.runnable[0].Value; count.Kind() == metrics.KindUint64 && count.Uint64() == 0 {
+		w.syscall = unix.RawSyscall6
+	}
+}
+
+// block waits once in the kernel, and reports whether there is input.
+func (w *waiter) block(r *reader, timeout time.Duration) bool {
+	if r.ring != nil && r.peer.Load().Has(wire.FeatureFutex) {
+		r.stream.changeWatch(unix.EPOLLIN, 0) // for the peer's death
+		r.ring.Block(w.syscall, timeout, &r.socketReady)
+		return r.ring.Ready() || r.socketReady.Load()
+	}
+	if r.ring != nil {
+		r.stream.changeWatch(0, unix.EPOLLIN) // or the bell would wake a worker too
+		defer r.ring.Wake()
+		if !r.ring.Sleep() {
+			return true
+		}
+	}
+	w.socket = unix.PollFd{Fd: int32(r.stream.fd), Events: unix.POLLIN}
+	w.timeout = unix.NsecToTimespec(int64(timeout))
+	n, _, errno := w.syscall(unix.SYS_PPOLL, uintptr(unsafe.Pointer(&w.socket)), 1, uintptr(unsafe.Pointer(&w.timeout)), 0, 0, 0)
+	if errno != 0 || n == 0 {
+		return false
+	}
+	r.socketReady.Store(true)
+	return true
 }
 
 // probe looks for input for a moment.
@@ -63,20 +120,4 @@ func (r *reader) probe() bool {
 		}
 	}
 	return r.socketReady.Load()
-}
-
-// block waits for input in the kernel.
-func (r *reader) block(timeout time.Duration) bool {
-	if r.ring != nil {
-		r.stream.changeWatch(0, unix.EPOLLIN) // or the bell would wake a worker too
-		defer r.ring.Wake()
-		if !r.ring.Sleep() {
-			return true
-		}
-	}
-	ready := awaitInput(r.stream.fd, timeout)
-	if ready {
-		r.socketReady.Store(true)
-	}
-	return ready
 }

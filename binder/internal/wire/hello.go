@@ -28,6 +28,8 @@ const (
 	FeatureReplyFlags
 	// FeatureClock adds Clock and Time to the hello, for FlagSinceHello.
 	FeatureClock
+	// FeatureFutex lets the reader of a ring wait on a futex, not for a bell.
+	FeatureFutex
 )
 
 // Quota is what a process is willing to receive on one connection.
