@@ -40,8 +40,11 @@ func runChild(mode string) error {
 		return squat(path)
 	}
 	var limits binder.Limits
-	if mode == "one-handler" {
+	switch mode {
+	case "one-handler":
 		limits.Handlers = 1
+	case "impatient":
+		limits.Handshake, limits.HandOff = shortLimit, shortLimit
 	}
 	p, err := binder.Join(binder.WithLimits(limits))
 	if err != nil {
@@ -159,6 +162,7 @@ const (
 	codeHeap       // returns the bytes in use
 	codeWatch      // links to the first object; calls the second on its death
 	codeLimitFiles // sets the limit on open files
+	codeSendNew    // has an object keep a new service
 )
 
 type service struct {
@@ -209,6 +213,9 @@ func (s *service) handle(ctx context.Context, code binder.Code, data, reply *bin
 		_, err := watched.LinkToDeath(binder.DeathFunc(func(binder.Object) {
 			_ = attempt(context.Background(), listener, codeNothing, nil) // the test awaits it
 		}))
+		return err
+	case codeSendNew:
+		_, err := data.ReadObject().Transact(ctx, codeKeep, objects(newService()), binder.FlagOneway)
 		return err
 	case codeLimitFiles:
 		return syscall.Setrlimit(syscall.RLIMIT_NOFILE, &syscall.Rlimit{Cur: data.ReadUint64(), Max: 1024})
