@@ -1,10 +1,12 @@
 package compat
 
 import (
+	"errors"
 	"fmt"
 	"strings"
 	"testing"
 
+	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/binder/bindertest"
 	"github.com/gobinder/gobinder/internal/release"
 )
@@ -63,6 +65,15 @@ func TestReleasedPeersWorkWithTodays(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestFlushOfAReleasedServerFailsAndSparesTheProxy(t *testing.T) {
+	old, _ := versions(t)
+	server := old.serve(bindertest.New(t), "old").Object()
+	if err := binder.Flush(t.Context(), server); !errors.Is(err, binder.ErrUnknownTransaction) {
+		t.Errorf("Flush gave %v", err)
+	}
+	check(t, server.Ping(t.Context()))
 }
 
 func TestManagerIsUpgradedAndRolledBackUnderLivingServices(t *testing.T) {

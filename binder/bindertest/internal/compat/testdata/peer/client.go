@@ -38,6 +38,7 @@ func runClient(process *binder.Process, registry *servicemanager.Client, name st
 	c.oneways()
 	c.callbacks()
 	for _, third := range thirds {
+		c.onewaysAcrossProxies(third)
 		c.handOff(c.find(third))
 	}
 	c.files()
@@ -90,6 +91,20 @@ func (c *client) oneways() {
 		c.send(codeCount, i+1, make([]byte, onewaySize))
 	}
 	call(ctx, c.server, codeTotal, oneways)
+}
+
+// onewaysAcrossProxies releases the proxy again and again, with calls and credit on their way.
+func (c *client) onewaysAcrossProxies(name string) {
+	const rounds, calls = 50, 8
+	for round := range rounds {
+		object := c.find(name)
+		for i := range calls {
+			_, err := object.Transact(ctx, codeCount, parcel(round*calls+i+1, make([]byte, 8<<10)), binder.FlagOneway)
+			check(err)
+		}
+		object.Release()
+	}
+	call(ctx, c.find(name), codeTotal, rounds*calls)
 }
 
 func (c *client) callbacks() {
