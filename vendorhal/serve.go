@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net"
 	"net/rpc"
 	"os"
 	"path/filepath"
@@ -38,7 +39,7 @@ func Serve(module Module) {
 	d.outbox.write = messagePipe()
 	plugin.Serve(&plugin.ServeConfig{
 		HandshakeConfig:  plugin.HandshakeConfig{MagicCookieKey: halwire.CookieKey, MagicCookieValue: halwire.CookieValue},
-		VersionedPlugins: map[int]plugin.PluginSet{halwire.Version: {halwire.ModuleID: servedDevice{d}}},
+		VersionedPlugins: map[int]plugin.PluginSet{halwire.Version: {halwire.ModuleID: servedDevice{d, os.Stdout, os.Stderr}}},
 		Logger:           hclog.New(&hclog.LoggerOptions{Level: hclog.Error, Output: os.Stderr, DisableTime: true}),
 	})
 	os.Exit(1) // the daemon ends a HAL with a signal, so go-plugin must have failed
@@ -66,9 +67,38 @@ func dropTime(_ []string, attr slog.Attr) slog.Attr {
 }
 
 // servedDevice is the HAL's half of go-plugin's Plugin interface.
-type servedDevice struct{ device *device }
+type servedDevice struct {
+	device         *device
+	stdout, stderr *os.File // the real ones
+}
 
-func (s servedDevice) Server(*plugin.MuxBroker) (any, error) { return s.device, nil }
+func (s servedDevice) Server(*plugin.MuxBroker) (any, error) {
+	// go-plugin's replacements lead into its connection, which is about to end.
+	os.Stdout, os.Stderr = s.stdout, s.stderr
+	return s.device, nil
+}
+
+// Listen opens halwire.DirectSocket. Its goroutine serves the daemon for the life of the process.
+func (d *device) Listen(halwire.None, *halwire.None) error {
+	server := rpc.NewServer()
+	if err := server.RegisterName("Plugin", d); err != nil {
+		return err
+	}
+	listener, err := net.Listen("unix", filepath.Join(os.Getenv(plugin.EnvUnixSocketDir), halwire.DirectSocket))
+	if err != nil {
+		return err
+	}
+	go func() {
+		conn, err := listener.Accept()
+		listener.Close()
+		if err != nil {
+			d.log.Error("cannot accept the daemon's connection", "error", err)
+			os.Exit(1)
+		}
+		server.ServeConn(conn)
+	}()
+	return nil
+}
 
 func (servedDevice) Client(*plugin.MuxBroker, *rpc.Client) (any, error) {
 	return nil, errors.ErrUnsupported

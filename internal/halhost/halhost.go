@@ -133,11 +133,13 @@ func (h *HAL) connect(dataDir string, messagePipe *os.File) error {
 	defer os.RemoveAll(socketRoot)
 
 	module := &hostedModule{}
+	var started *pluginRunner
 	h.plugin = plugin.NewClient(&plugin.ClientConfig{
 		HandshakeConfig:  plugin.HandshakeConfig{MagicCookieKey: halwire.CookieKey, MagicCookieValue: halwire.CookieValue},
 		VersionedPlugins: map[int]plugin.PluginSet{halwire.Version: {halwire.ModuleID: module}},
 		RunnerFunc: func(_ hclog.Logger, template *exec.Cmd, socketDir string) (runner.Runner, error) {
-			return &pluginRunner{child: h.child, pluginEnv: template.Env, socketDir: socketDir, messagePipe: messagePipe}, nil
+			started = &pluginRunner{child: h.child, pluginEnv: template.Env, socketDir: socketDir, messagePipe: messagePipe}
+			return started, nil
 		},
 		UnixSocketConfig: &plugin.UnixSocketConfig{TempDir: socketRoot},
 		SkipHostEnv:      true,
@@ -150,12 +152,14 @@ func (h *HAL) connect(dataDir string, messagePipe *os.File) error {
 	if err == nil {
 		_, err = protocol.Dispense(halwire.ModuleID)
 	}
+	if err == nil {
+		h.rpc, err = module.dialDirect(filepath.Join(started.dirPath, halwire.DirectSocket))
+	}
 	if err != nil {
 		h.child.kill(nil)
 		h.plugin.Kill()
 		return h.child.explain(err)
 	}
-	h.rpc = module.rpc
 	return nil
 }
 
@@ -186,11 +190,28 @@ func (h *HAL) attend(messages *os.File, deliver func(halwire.Message)) {
 }
 
 // hostedModule is the host's half of go-plugin's Plugin interface.
-type hostedModule struct{ rpc *rpc.Client }
+type hostedModule struct {
+	session *plugin.MuxBroker
+	rpc     *rpc.Client
+}
 
-func (m *hostedModule) Client(_ *plugin.MuxBroker, client *rpc.Client) (any, error) {
-	m.rpc = client
+func (m *hostedModule) Client(session *plugin.MuxBroker, client *rpc.Client) (any, error) {
+	m.session, m.rpc = session, client
 	return m, nil
+}
+
+// dialDirect trades go-plugin's connection for one without a keepalive. A HAL of the first release
+// does not know Listen, and keeps go-plugin's.
+func (m *hostedModule) dialDirect(socket string) (*rpc.Client, error) {
+	err := m.rpc.Call("Plugin."+halwire.Listen.Name, halwire.None{}, new(halwire.None))
+	if errors.As(err, new(rpc.ServerError)) {
+		return m.rpc, nil
+	}
+	if err != nil {
+		return nil, err
+	}
+	defer m.session.Close()
+	return rpc.Dial("unix", socket)
 }
 
 func (*hostedModule) Server(*plugin.MuxBroker) (any, error) { return nil, errors.ErrUnsupported }

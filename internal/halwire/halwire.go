@@ -20,6 +20,9 @@ const (
 	// MessageFD is the pipe on which a HAL writes its Messages. go-plugin's own streams would add
 	// several goroutine wake-ups to the way from a touch to the app.
 	MessageFD = 4
+	// DirectSocket is where, beside go-plugin's socket, a HAL takes one plain net/rpc connection
+	// after Listen. go-plugin's own is ended by a keepalive if either side is stopped for 40 s.
+	DirectSocket = "direct"
 )
 
 // The environment that configures a HAL.
@@ -41,6 +44,7 @@ type None struct{}
 // The HAL's methods.
 var (
 	Ping            = Method[None, None]{Name: "Ping"}
+	Listen          = Method[None, None]{Name: "Listen"}
 	Open            = Method[None, SensorInfo]{Name: "Open", Slow: true}
 	Close           = Method[None, None]{Name: "Close"}
 	SetActiveGroup  = Method[Group, None]{Name: "SetActiveGroup", Slow: true}

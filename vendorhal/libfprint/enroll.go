@@ -11,35 +11,44 @@ import (
 
 var errNotOneFinger = errors.New("the touches do not match each other: use one finger throughout, and place it the same way")
 
+// Scores here are fractions of the reader's threshold for a match. Two different fingers score
+// about 0.2 on average, and seldom over 0.4.
+const (
+	// alike joins two scans. It is below a match, since on a poor reader a finger's five scans
+	// may hold no matching pair, though later touches match one of them.
+	alike = 1.0 / 2
+	// unlike is the mean score below which a few scans are taken for another finger than the rest.
+	unlike = 1.0 / 3
+)
+
 // enrollByScans enrols on a reader that only takes pictures. libfprint's own enrolment just keeps
 // each scan, so five different fingers would make one template that all five open.
 //
-// Here each scan is matched against those before it, and only the largest set that hangs together
-// is kept. A scan that matches nothing is not refused on the spot, since that happens to real
-// fingers, the first scan included. The set must be a majority of the touches asked for; while it
-// is short of that but not hopeless, up to as many touches again are taken.
+// Here each scan is compared with those before it, and scans that are alike form a set. One set
+// must be a majority of the touches asked for; while it is short of that but not hopeless, up to as
+// many touches again are taken. Scans that are clearly unlike that set are left out.
 func enrollByScans(ctx context.Context, scan scanFunc, touches int, progress vendorhal.Progress) ([]byte, error) {
 	var sets scanSets
 	for taken := 0; ; {
-		match, scanned, err := scan(ctx, slices.Concat(sets...))
-		var poor vendorhal.Acquired
-		if errors.As(err, &poor) {
+		earlier := slices.Concat(sets...)
+		verdict, err := scan(ctx, printsOf(earlier))
+		if poor, ok := errors.AsType[vendorhal.Acquired](err); ok {
 			progress.Rejected(poor)
 			continue
 		}
 		if err != nil {
 			return nil, err
 		}
-		if scanned == nil {
+		if verdict.Scan == nil {
 			return nil, errors.New("libfprint returned no scan")
 		}
-		sets = sets.add(scanned, match)
+		sets = sets.add(newTouch(verdict, earlier))
 		taken++
-		switch largest := sets[0]; {
+		switch largest := sets[len(sets)-1]; {
 		case taken < touches:
 			progress.Accepted(touches - taken)
 		case len(largest) > touches/2:
-			return finger{Prints: largest}.encode()
+			return finger{Prints: printsOf(sets.kept())}.encode()
 		case len(largest) == 1 || taken == 2*touches:
 			return nil, errNotOneFinger
 		default:
@@ -48,19 +57,75 @@ func enrollByScans(ctx context.Context, scan scanFunc, touches int, progress ven
 	}
 }
 
-// scanSets groups scans by finger, largest first, because libfprint reports only the first match.
-type scanSets [][]fprint.Print
+// A touch is one scan, with its score against each that it was compared with.
+type touch struct {
+	print  fprint.Print
+	scores map[*touch]float64
+}
 
-// add puts a scan in the set of the one it matched, counting through all sets, or in a new one.
-func (sets scanSets) add(scan fprint.Print, match int) scanSets {
-	if match == fprint.NoMatch {
-		return append(sets, []fprint.Print{scan})
+func newTouch(verdict fprint.Verdict, earlier []*touch) *touch {
+	t := &touch{print: verdict.Scan, scores: map[*touch]float64{}}
+	for i, other := range earlier {
+		switch {
+		case i < len(verdict.Scores):
+			t.scores[other] = verdict.Scores[i]
+		case i == verdict.Match: // from a libfprint that gives no scores
+			t.scores[other] = 1
+		default:
+			continue
+		}
+		other.scores[t] = t.scores[other]
 	}
-	i := 0
-	for ; match >= len(sets[i]); i++ {
-		match -= len(sets[i])
+	return t
+}
+
+func printsOf(touches []*touch) (prints []fprint.Print) {
+	for _, t := range touches {
+		prints = append(prints, t.print)
 	}
-	sets[i] = append(sets[i], scan)
-	slices.SortStableFunc(sets, func(a, b []fprint.Print) int { return len(b) - len(a) })
-	return sets
+	return prints
+}
+
+// scanSets groups touches by finger. The smallest set is first, because libfprint stops at the
+// first match and least is known about those.
+type scanSets [][]*touch
+
+// add makes one set of the touch and all sets that have one like it.
+func (sets scanSets) add(t *touch) (next scanSets) {
+	var joined []*touch
+	for _, set := range sets {
+		if slices.ContainsFunc(set, func(other *touch) bool { return t.scores[other] >= alike }) {
+			joined = append(joined, set...)
+		} else {
+			next = append(next, set)
+		}
+	}
+	next = append(next, append(joined, t))
+	slices.SortStableFunc(next, func(a, b []*touch) int { return len(a) - len(b) })
+	return next
+}
+
+// kept returns the largest set, and each other that is not unlike it.
+func (sets scanSets) kept() []*touch {
+	largest := sets[len(sets)-1]
+	kept := slices.Clone(largest)
+	for _, set := range sets[:len(sets)-1] {
+		if meanScore(set, largest) >= unlike {
+			kept = append(kept, set...)
+		}
+	}
+	return kept
+}
+
+func meanScore(these, those []*touch) float64 {
+	var sum, pairs float64
+	for _, a := range these {
+		for _, b := range those {
+			if score, compared := a.scores[b]; compared {
+				sum += score
+				pairs++
+			}
+		}
+	}
+	return sum / max(pairs, 1)
 }

@@ -22,19 +22,12 @@ func open(ctx context.Context, config vendorhal.Config) (vendorhal.Sensor, error
 	if config.VirtualSensor {
 		return openVirtual(ctx, config)
 	}
-	device, err := fprint.Open(ctx)
-	if errors.Is(err, fprint.ErrNoReader) {
-		return nil, fmt.Errorf("%w: attach one, or add --virtual-sensor to feed it image files", err)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return &reader{device: device, log: config.Log, coolingPause: coolingPause}, nil
+	return openReader(ctx, config)
 }
 
 // A scanFunc waits for one touch and compares it with gallery, as fprint.Device.Identify does.
 // Its errors are already in the HAL's terms.
-type scanFunc func(ctx context.Context, gallery []fprint.Print) (match int, scan fprint.Print, err error)
+type scanFunc func(ctx context.Context, gallery []fprint.Print) (fprint.Verdict, error)
 
 // A finger is what this HAL stores as a template: one print from a reader that matches on its
 // chip, or several scans from one that does not.
@@ -63,11 +56,11 @@ func identify(ctx context.Context, scan scanFunc, templates [][]byte) (int, erro
 			gallery, owners = append(gallery, p), append(owners, i)
 		}
 	}
-	match, _, err := scan(ctx, gallery)
-	if err != nil || match == fprint.NoMatch {
+	verdict, err := scan(ctx, gallery)
+	if err != nil || verdict.Match == fprint.NoMatch {
 		return vendorhal.NoMatch, err
 	}
-	return owners[match], nil
+	return owners[verdict.Match], nil
 }
 
 // translate puts one of libfprint's errors in the HAL's terms.
@@ -86,7 +79,7 @@ func translate(err error) error {
 	case fprint.ErrDataInvalid, fprint.ErrDataNotFound, fprint.ErrDataDuplicate, fprint.ErrTooHot:
 		return err
 	}
-	// Unplugged, or left confused by a suspend or a USB error: opening it again is the cure.
+	// Unplugged, or left confused by a USB error: opening it again is the cure.
 	return fmt.Errorf("%w: %w", vendorhal.ErrUnavailable, err)
 }
 

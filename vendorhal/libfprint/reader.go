@@ -3,71 +3,100 @@ package libfprint
 import (
 	"context"
 	"errors"
-	"log/slog"
+	"fmt"
+	"os"
+	"strings"
 	"time"
 
 	"github.com/gobinder/gobinder/vendorhal"
 	"github.com/gobinder/gobinder/vendorhal/internal/fprint"
 )
 
-// coolingPause is how often an overheated reader is tried again. Until libfprint thinks it cool,
-// the try fails without powering it.
+// coolingPause is how often an overheated reader is tried again, and the app told. Until libfprint
+// thinks it cool, the try fails without powering it.
 const coolingPause = 5 * time.Second
 
 // A reader is attached hardware.
 type reader struct {
-	device       *fprint.Device
-	log          *slog.Logger
+	config        vendorhal.Config
+	info          vendorhal.Info
+	matchesOnHost bool
+	device        *fprint.Device // nil if it did not come back after a suspend
+	// templates is config.Templates.
+	templates func() ([][]byte, error)
+	open      func(context.Context) (*fprint.Device, error)
+	sleep     sleepWatch
+
 	coolingPause time.Duration
+	hotAt        time.Time // when it was last found too hot; zero once it has cooled
 }
 
-func (r *reader) Info() vendorhal.Info {
-	info := vendorhal.Info{Name: r.device.Name, EnrollTouches: r.device.EnrollStages}
+func openReader(ctx context.Context, config vendorhal.Config) (vendorhal.Sensor, error) {
+	r := &reader{config: config, templates: config.Templates, open: fprint.Open, sleep: newSleepWatch(), coolingPause: coolingPause}
+	var err error
+	if r.device, err = r.open(ctx); err != nil {
+		return nil, withAdvice(err)
+	}
+	r.matchesOnHost = r.device.MatchesOnHost
+	r.info = vendorhal.Info{Name: r.device.Name, EnrollTouches: r.device.EnrollStages}
 	if !r.device.ComparesMany {
-		info.MaxTemplates = 1 // a second finger could never match
+		r.info.MaxTemplates = 1 // a second finger could never match
 	}
-	return info
+	return r, nil
 }
 
-func (r *reader) Enroll(ctx context.Context, progress vendorhal.Progress) ([]byte, error) {
-	if r.device.MatchesOnHost {
-		return enrollByScans(ctx, r.scan, r.device.EnrollStages, progress)
+// withAdvice adds the cure to an error from opening a reader. libusb's and the kernel's words for
+// a lack of permission may reach us as text alone.
+func withAdvice(err error) error {
+	switch text := strings.ToLower(err.Error()); {
+	case errors.Is(err, fprint.ErrNoReader):
+		return fmt.Errorf("%w: attach one, or add --virtual-sensor to feed it image files", err)
+	case strings.Contains(text, "access denied"), strings.Contains(text, "permission denied"):
+		return fmt.Errorf("uid %d has no permission to open the reader (%w). Give it access with a udev rule, such as "+
+			`SUBSYSTEM=="usb", ATTR{idVendor}=="VENDOR", ATTR{idProduct}=="PRODUCT", OWNER="%[1]d" `+
+			"with the ids that lsusb shows, and run `udevadm trigger`", os.Geteuid(), err)
 	}
-	enrolled, err := r.device.Enroll(ctx, func(completed int, retry error) {
-		if retry == nil {
-			progress.Accepted(r.device.EnrollStages - completed)
-			return
-		}
-		reason := fprint.RetryGeneral
-		errors.As(retry, &reason)
-		progress.Rejected(acquired(reason))
+	return err
+}
+
+func (r *reader) Info() vendorhal.Info { return r.info }
+
+func (r *reader) Enroll(ctx context.Context, progress vendorhal.Progress) (template []byte, err error) {
+	if r.matchesOnHost {
+		return enrollByScans(ctx, r.scan, r.info.EnrollTouches, progress)
+	}
+	err = r.whileAwake(ctx, func(ctx context.Context) error {
+		template, err = r.enrollOnChip(ctx, progress)
+		return err
 	})
-	if err != nil {
-		return nil, translate(err)
-	}
-	return finger{Prints: []fprint.Print{enrolled}}.encode()
+	return template, translate(err)
 }
 
 func (r *reader) Identify(ctx context.Context, templates [][]byte) (int, error) {
 	return identify(ctx, r.scan, templates)
 }
 
-// scan outlasts libfprint's overheat cut-off, which ends a wait for a finger after three minutes.
-func (r *reader) scan(ctx context.Context, gallery []fprint.Print) (int, fprint.Print, error) {
-	for wasHot := false; ; wasHot = true {
-		match, scan, err := r.device.Identify(ctx, gallery)
-		if !errors.Is(err, fprint.ErrTooHot) {
-			return match, scan, translate(err)
-		}
-		if !wasHot {
-			r.log.Warn("the reader is too hot, and ignores touches until it has cooled")
-		}
-		select {
-		case <-ctx.Done():
-			return fprint.NoMatch, nil, ctx.Err()
-		case <-time.After(r.coolingPause):
+// scan reports libfprint's overheat cut-off, which ends a wait for a finger after three minutes, as
+// a poor touch. So the app hears of it, and the request goes on.
+func (r *reader) scan(ctx context.Context, gallery []fprint.Print) (verdict fprint.Verdict, err error) {
+	if !r.hotAt.IsZero() {
+		if err := pause(ctx, r.coolingPause-time.Since(r.hotAt)); err != nil {
+			return verdict, err
 		}
 	}
+	err = r.whileAwake(ctx, func(ctx context.Context) error {
+		verdict, err = r.device.Identify(ctx, gallery)
+		return err
+	})
+	if !errors.Is(err, fprint.ErrTooHot) {
+		r.hotAt = time.Time{}
+		return verdict, translate(err)
+	}
+	if r.hotAt.IsZero() {
+		r.config.Log.Warn("the reader is too hot, and ignores touches until it has cooled")
+	}
+	r.hotAt = time.Now()
+	return verdict, vendorhal.TooHot
 }
 
 func (r *reader) Delete(ctx context.Context, template []byte) error {
@@ -75,12 +104,22 @@ func (r *reader) Delete(ctx context.Context, template []byte) error {
 	if err != nil {
 		return err
 	}
-	for _, p := range f.Prints {
-		if err := r.device.Delete(ctx, p); err != nil {
-			return translate(err)
-		}
-	}
-	return nil
+	return translate(r.whileAwake(ctx, func(ctx context.Context) error { return r.deleteFromChip(ctx, f) }))
 }
 
-func (r *reader) Close() error { return r.device.Close() }
+func (r *reader) Close() error {
+	device := r.device
+	if device == nil {
+		return nil
+	}
+	r.device = nil
+	return device.Close()
+}
+
+func pause(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+	return ctx.Err()
+}

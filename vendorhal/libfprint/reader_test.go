@@ -13,6 +13,8 @@ import (
 	"os"
 	"slices"
 	"strings"
+	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -58,7 +60,7 @@ func (m *mockReader) reopen() {
 	if m.reader != nil {
 		check(m.Close())
 	}
-	sensor, err := open(m.Context(), vendorhal.Config{Log: slog.New(slog.DiscardHandler)})
+	sensor, err := open(m.Context(), vendorhal.Config{Dir: m.TempDir(), Log: slog.New(slog.DiscardHandler)})
 	check(err)
 	m.reader = sensor.(*reader)
 	m.coolingPause = time.Millisecond
@@ -124,12 +126,14 @@ func TestReaderThatStoresOnItsChip(t *testing.T) {
 	m.expect(both[:1], vendorhal.NoMatch, nil, "SCAN index") // on the chip, but another user's
 	m.expect(both, vendorhal.NoMatch, vendorhal.Insufficient, "RETRY 0")
 
+	m.templates = func() ([][]byte, error) { return both, nil }
 	if _, _, err := m.enroll("SCAN thumb"); !errors.Is(err, fprint.ErrDataDuplicate) || errors.Is(err, vendorhal.ErrUnavailable) {
 		t.Errorf("a duplicate gave %v", err)
 	}
 	if _, _, err := m.enroll("ERROR 8"); !errors.Is(err, vendorhal.ErrNoSpace) {
 		t.Errorf("a full chip gave %v", err)
 	}
+	m.templates = func() ([][]byte, error) { return both[1:], nil }
 	for range 2 { // the second time it is already gone
 		m.during([]string{"CONT "}, func() { check(m.Delete(t.Context(), thumb)) })
 	}
@@ -147,9 +151,23 @@ func TestReaderThatComparesWithOneFinger(t *testing.T) {
 	}
 }
 
-func TestOverheatedReaderIsLeftToCoolAndThenMatches(t *testing.T) {
+func TestOverheatedReaderSaysSoUntilItHasCooled(t *testing.T) {
 	m := attach(t, chipDriver)
-	m.expect([][]byte{m.enrolled("thumb")}, 0, nil, "ERROR 257", "ERROR 257", "SCAN thumb")
+	templates := [][]byte{m.enrolled("thumb")}
+	m.expect(templates, vendorhal.NoMatch, vendorhal.TooHot, "ERROR 257")
+	m.expect(templates, vendorhal.NoMatch, vendorhal.TooHot, "ERROR 257")
+	m.expect(templates, 0, nil, "SCAN thumb")
+}
+
+// libusb's words, as libfprint passes them on.
+func TestLackOfPermissionNamesTheCure(t *testing.T) {
+	cause := errors.New("USB error on device 06cb:00bd : Access denied (insufficient permissions) [-3]")
+	if err := withAdvice(cause); !errors.Is(err, cause) || !strings.Contains(err.Error(), "udev rule") {
+		t.Errorf("got %v", err)
+	}
+	if busy := errors.New("Resource busy [-6]"); withAdvice(busy).Error() != busy.Error() {
+		t.Errorf("a busy reader gave %v", withAdvice(busy))
+	}
 }
 
 func TestCancelLeavesTheReaderUsable(t *testing.T) {
@@ -163,39 +181,116 @@ func TestCancelLeavesTheReaderUsable(t *testing.T) {
 	m.expect(templates, 0, nil, "SCAN thumb")
 }
 
-// identifyFrame writes one of the image driver's frames while the reader waits for a touch.
-func (m *mockReader) identifyFrame(ctx context.Context, gallery []fprint.Print, first, second int32, pixels []byte) (int, fprint.Print, error) {
+// A frame is a message to the image driver: two numbers, and the pixels if they are a size.
+type frame struct {
+	first, second int32
+	pixels        []byte
+}
+
+var (
+	manualFinger, fingerOn, fingerOff = frame{-3, 0, nil}, frame{-4, 1, nil}, frame{-4, 0, nil}
+	unplug                            = frame{-5, 0, nil}
+)
+
+func picture(finger, impression int) frame {
+	img := printimage.Synthetic(finger, impression)
+	return frame{int32(img.Rect.Dx()), int32(img.Rect.Dy()), img.Pix}
+}
+
+// feed connects to the image driver. The function returned sends frames in the background.
+func (m *mockReader) feed() func(...frame) {
 	conn, err := net.Dial("unix", m.socket)
 	check(err)
-	defer conn.Close()
-	go func() {
-		binary.Write(conn, binary.NativeEndian, []int32{first, second}) //nolint:errcheck // the scan would hang
-		conn.Write(pixels)                                              //nolint:errcheck // likewise
-	}()
-	return m.scan(ctx, gallery)
+	var writers sync.WaitGroup
+	m.Cleanup(func() { conn.Close(); writers.Wait() })
+	return func(frames ...frame) {
+		var message []byte
+		for _, f := range frames {
+			message, err = binary.Append(message, binary.NativeEndian, []int32{f.first, f.second})
+			check(err)
+			message = append(message, f.pixels...)
+		}
+		writers.Go(func() { conn.Write(message) }) //nolint:errcheck // the scan would hang
+	}
+}
+
+func (m *mockReader) enrolledByPictures(send func(...frame), finger int) [][]byte {
+	impression := 0
+	press := func(ctx context.Context, gallery []fprint.Print) (fprint.Verdict, error) {
+		impression++
+		send(picture(finger, impression))
+		return m.scan(ctx, gallery)
+	}
+	template, err := enrollByScans(m.Context(), press, m.Info().EnrollTouches, new(recorder))
+	check(err)
+	return [][]byte{template}
 }
 
 func TestImageReaderUnpluggedAndRestored(t *testing.T) {
 	m := attach(t, imageDriver)
-	impression := 0
-	press := func(ctx context.Context, gallery []fprint.Print) (int, fprint.Print, error) {
-		impression++
-		img := printimage.Synthetic(1, impression)
-		return m.identifyFrame(ctx, gallery, int32(img.Rect.Dx()), int32(img.Rect.Dy()), img.Pix)
-	}
-	if !m.device.MatchesOnHost {
+	if !m.matchesOnHost {
 		t.Fatal("the image driver was taken for one that matches on its chip")
 	}
-	template, err := enrollByScans(t.Context(), press, m.Info().EnrollTouches, new(recorder))
-	check(err)
-
-	const unplug = -5
-	if _, _, err := m.identifyFrame(t.Context(), nil, unplug, 0, nil); !errors.Is(err, vendorhal.ErrUnavailable) {
-		t.Fatalf("unplugging gave %v", err)
-	}
+	send := m.feed()
+	templates := m.enrolledByPictures(send, 1)
+	send(unplug)
+	m.expect(templates, vendorhal.NoMatch, vendorhal.ErrUnavailable)
 	m.reopen()
-	if match, err := identify(t.Context(), press, [][]byte{template}); match != 0 || err != nil {
-		t.Errorf("after plugging in again: %d, %v", match, err)
+	m.feed()(picture(1, 9))
+	m.expect(templates, 0, nil)
+}
+
+func TestFingerThatStaysOnTheReaderGetsItsVerdict(t *testing.T) {
+	m := attach(t, imageDriver)
+	send := m.feed()
+	templates := m.enrolledByPictures(send, 1)
+	send(manualFinger, fingerOn, picture(2, 9))
+	m.expect(templates, vendorhal.NoMatch, nil)
+
+	// It gets no second one, however long it stays.
+	ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
+	defer cancel()
+	if _, err := m.Identify(ctx, templates); !errors.Is(err, context.DeadlineExceeded) {
+		t.Fatalf("without a new touch: %v", err)
+	}
+	// The mock forgets a finger that comes while it is disarmed. A gallery that is refused
+	// unseen tells when the first scan is over.
+	send(fingerOff)
+	if _, err := m.scan(t.Context(), []fprint.Print{[]byte("not a print")}); err == nil {
+		t.Fatal("a gallery without a print was taken")
+	}
+	send(fingerOn, picture(1, 9))
+	m.expect(templates, 0, nil)
+}
+
+func TestRequestOutlastsASuspend(t *testing.T) {
+	m := attach(t, imageDriver)
+	templates := m.enrolledByPictures(m.feed(), 1)
+	var polls atomic.Int32
+	m.sleep = sleepWatch{asleep: func() time.Duration {
+		if polls.Add(1) <= 2 { // the request has begun, and the first poll has passed
+			return 0
+		}
+		return time.Hour
+	}}
+	// At first the reader is not back. Once it is, at another socket, the finger comes.
+	m.socket += "-again"
+	absences := 2
+	m.open = func(ctx context.Context) (*fprint.Device, error) {
+		if absences--; absences >= 0 {
+			return nil, fprint.ErrNoReader
+		}
+		t.Setenv("FP_VIRTUAL_IMAGE", m.socket)
+		device, err := fprint.Open(ctx)
+		m.feed()(picture(1, 9))
+		return device, err
+	}
+	m.expect(templates, 0, nil)
+}
+
+func TestAwakeMachineIsNotTakenForAsleep(t *testing.T) {
+	if newSleepWatch().slept() {
+		t.Error("the two clocks have drifted apart")
 	}
 }
 

@@ -12,7 +12,7 @@ import (
 
 // An imageDevice is what a virtualSensor needs of fprint.ImageDevice.
 type imageDevice interface {
-	IdentifyImage(img *image.Gray, gallery []fprint.Print) (match int, scan fprint.Print, err error)
+	IdentifyImage(img *image.Gray, gallery []fprint.Print) (fprint.Verdict, error)
 	Close() error
 }
 
@@ -48,33 +48,33 @@ func (s *virtualSensor) Identify(ctx context.Context, templates [][]byte) (int, 
 	return identify(ctx, s.scan, templates)
 }
 
-func (s *virtualSensor) scan(ctx context.Context, gallery []fprint.Print) (int, fprint.Print, error) {
+func (s *virtualSensor) scan(ctx context.Context, gallery []fprint.Print) (fprint.Verdict, error) {
 	touch, err := s.await(ctx)
 	if err != nil {
-		return fprint.NoMatch, nil, err
+		return fprint.Verdict{}, err
 	}
-	match, scan, err := s.compare(ctx, touch.Image, gallery)
+	verdict, err := s.compare(ctx, touch.Image, gallery)
 	if errors.Is(err, fprint.ErrTooHot) {
 		// Minutes of touches back to back still do it. Only a new context starts cold.
-		match, scan, err = s.compare(ctx, touch.Image, gallery)
+		verdict, err = s.compare(ctx, touch.Image, gallery)
 	}
-	return match, scan, translate(err)
+	return verdict, translate(err)
 }
 
-func (s *virtualSensor) compare(ctx context.Context, img *image.Gray, gallery []fprint.Print) (int, fprint.Print, error) {
+func (s *virtualSensor) compare(ctx context.Context, img *image.Gray, gallery []fprint.Print) (fprint.Verdict, error) {
 	if s.device == nil {
 		// Not under ctx: a cancelled open would read as a lost sensor.
 		device, err := s.connect(context.WithoutCancel(ctx))
 		if err != nil {
-			return fprint.NoMatch, nil, fmt.Errorf("%w: %w", vendorhal.ErrUnavailable, err)
+			return fprint.Verdict{}, fmt.Errorf("%w: %w", vendorhal.ErrUnavailable, err)
 		}
 		s.device = device
 	}
-	match, scan, err := s.device.IdentifyImage(img, gallery)
+	verdict, err := s.device.IdentifyImage(img, gallery)
 	if err != nil && !errors.As(err, new(fprint.Retry)) {
 		err = errors.Join(err, s.Close())
 	}
-	return match, scan, err
+	return verdict, err
 }
 
 func (*virtualSensor) Delete(context.Context, []byte) error { return nil }

@@ -66,10 +66,27 @@ func TestFingerSlippedIntoAnEnrolmentDoesNotMatch(t *testing.T) {
 	}
 }
 
+// The scores come from libfprint's log, whose wording is no promise.
+func TestLibfprintGivesItsScores(t *testing.T) {
+	s, queue := scripted(t)
+	queue(impressions(1, 2, 2)...)
+	var gallery []fprint.Print
+	var last fprint.Verdict
+	for range 3 {
+		var err error
+		last, err = s.scan(t.Context(), gallery)
+		check(err)
+		gallery = append(gallery, last.Scan)
+	}
+	if len(last.Scores) != 2 || last.Scores[0] >= alike || last.Scores[1] < 1 {
+		t.Errorf("against another finger and its own, a finger scores %v", last.Scores)
+	}
+}
+
 type hotDevice struct{ imageDevice }
 
-func (hotDevice) IdentifyImage(*image.Gray, []fprint.Print) (int, fprint.Print, error) {
-	return fprint.NoMatch, nil, fprint.ErrTooHot
+func (hotDevice) IdentifyImage(*image.Gray, []fprint.Print) (fprint.Verdict, error) {
+	return fprint.Verdict{}, fprint.ErrTooHot
 }
 
 func TestOverheatedVirtualSensorIsRebuiltWithoutLosingTheTouch(t *testing.T) {

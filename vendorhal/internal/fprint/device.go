@@ -8,12 +8,12 @@ import (
 	"unsafe"
 )
 
-// NoMatch is the index of a finger that is not in the gallery.
-const NoMatch = -1
-
 const (
 	featureIdentify      = 1 << 1
+	featureStorageList   = 1 << 4
 	featureStorageDelete = 1 << 5
+	// anyFinger is FP_FINGER_FIRST. The stack is never told which finger it enrols.
+	anyFinger = 1
 )
 
 // ErrNoReader is returned if libfprint finds no device.
@@ -32,9 +32,10 @@ type Device struct {
 	// ComparesMany is unset if the reader can check a touch against only one Print.
 	ComparesMany bool
 
-	lib             *library
-	context, device object
-	canDelete       bool
+	lib                *library
+	context, device    object
+	canList, canDelete bool
+	scanning           *scan // the latest, which may have outlived its verdict
 }
 
 // Open opens the first reader that libfprint finds and can open.
@@ -53,9 +54,13 @@ func open(ctx context.Context, env map[string]string, wanted func(driver string)
 		l.setenv(name, value, 1)
 		defer l.unsetenv(name)
 	}
+	l.ignored = ""
 	fpContext := l.contextNew()
 	found := l.contextGetDevices(fpContext)
 	err = ErrNoReader
+	if l.ignored != "" { // some drivers open the reader as soon as it is found
+		err = fmt.Errorf("libfprint found a reader but cannot use it: %s", l.ignored)
+	}
 	// The array is copied because opening runs the main loop, in which hot-plugging changes it.
 	devices := slices.Clone(unsafe.Slice(found.items, found.len))
 	for _, device := range devices {
@@ -86,12 +91,14 @@ func (l *library) newDevice(fpContext, device object) *Device {
 		lib:           l,
 		context:       fpContext,
 		device:        l.objectRef(device),
+		canList:       features&featureStorageList != 0,
 		canDelete:     features&featureStorageDelete != 0,
 	}
 }
 
 // Close releases the reader, also if it was unplugged.
 func (d *Device) Close() error {
+	d.interrupt()
 	err := d.lib.try(func(err **gError) { d.lib.deviceCloseSync(d.device, 0, err) })
 	d.lib.objectUnref(d.device)
 	d.lib.objectUnref(d.context)
@@ -102,12 +109,17 @@ func (d *Device) Close() error {
 }
 
 // Enroll runs the reader's own enrolment. progress is called for each touch, with the number of
-// good ones so far and, for a poor one, a Retry.
-func (d *Device) Enroll(ctx context.Context, progress func(completed int, retry error)) (Print, error) {
+// good ones so far and, for a poor one, a Retry. A chip takes two Prints with the same username and
+// finger for one, and may erase the older.
+func (d *Device) Enroll(ctx context.Context, username string, progress func(completed int, retry error)) (Print, error) {
 	l := d.lib
+	if err := d.awaitLift(ctx); err != nil {
+		return nil, err
+	}
 	template := l.objectRefSink(l.printNew(d.device))
 	defer l.objectUnref(template)
-	l.printSetUsername(template, "gobinder") // tells our fingers from fprintd's on a shared chip
+	l.printSetUsername(template, username)
+	l.printSetFinger(template, anyFinger)
 
 	l.progress = progress
 	defer func() { l.progress = nil }()
@@ -126,68 +138,49 @@ func (l *library) enrollProgress(_ object, completed int32, _ object, _ uintptr,
 	l.progress(int(completed), l.goError(retry))
 }
 
-// Identify waits for one touch. It returns the index of the first Print in gallery that matches,
-// or NoMatch, and the scan itself if MatchesOnHost. Prints from another reader never match, and
-// unless ComparesMany only the first from this one can.
-func (d *Device) Identify(ctx context.Context, gallery []Print) (match int, scan Print, err error) {
-	l := d.lib
-	prints := make([]object, len(gallery)) // 0 where the Print is another reader's
-	usable := l.ptrArrayNew()
-	defer l.ptrArrayUnref(usable)
-	for i, stored := range gallery {
-		p, err := l.deserialize(stored)
-		if err != nil {
-			continue // one that this libfprint cannot read must not block the others
-		}
-		defer l.objectUnref(p)
-		if l.printCompatible(p, d.device) != 0 {
-			prints[i] = p
-			l.ptrArrayAdd(usable, p)
-		}
-	}
-	if usable.len == 0 && len(gallery) > 0 {
-		return NoMatch, nil, fmt.Errorf("none of the fingers was enrolled on this reader, %s", d.Name)
-	}
-
-	matched, scanned, err := d.compare(ctx, usable)
-	match = NoMatch
-	if matched != 0 {
-		defer l.objectUnref(matched)
-		match = slices.Index(prints, matched)
-	}
-	if scanned != 0 {
-		defer l.objectUnref(scanned)
-		if err == nil && d.MatchesOnHost {
-			scan, err = l.serialize(scanned)
-		}
-	}
-	if err != nil {
-		return NoMatch, nil, err
-	}
-	return match, scan, nil
+// A Stored is a Print on the reader's chip, with whatever names the chip keeps for it.
+type Stored struct {
+	Print                 Print
+	Username, Description string
 }
 
-// compare returns references that the caller owns, or 0.
-func (d *Device) compare(ctx context.Context, gallery *gPtrArray) (matched, scanned object, err error) {
+// List returns the Prints on the reader's chip, or none if it cannot list and delete them.
+func (d *Device) List(ctx context.Context) ([]Stored, error) {
 	l := d.lib
-	if d.ComparesMany {
-		err = l.block(ctx, func(cancellable object, err **gError) {
-			l.deviceIdentifySync(d.device, gallery, cancellable, 0, 0, &matched, &scanned, err)
-		})
-		return matched, scanned, err
+	if !d.canList || !d.canDelete {
+		return nil, nil
 	}
-	if gallery.len == 0 {
-		<-ctx.Done() // such a reader cannot scan without a print to compare with
-		return 0, 0, ctx.Err()
+	d.interrupt()
+	var found *gPtrArray
+	if err := l.block(ctx, func(cancellable object, err **gError) { found = l.deviceListPrintsSync(d.device, cancellable, err) }); err != nil {
+		return nil, err
 	}
-	var isMatch gboolean
-	err = l.block(ctx, func(cancellable object, err **gError) {
-		l.deviceVerifySync(d.device, *gallery.items, cancellable, 0, 0, &isMatch, nil, err)
-	})
-	if err == nil && isMatch != 0 {
-		matched = l.objectRef(*gallery.items)
+	defer l.ptrArrayUnref(found)
+	var list []Stored
+	for _, p := range unsafe.Slice(found.items, found.len) {
+		serialized, err := l.serialize(p)
+		if err != nil {
+			return nil, err
+		}
+		list = append(list, Stored{serialized, l.printGetUsername(p), l.printGetDescription(p)})
 	}
-	return matched, 0, err
+	return list, nil
+}
+
+// Same reports whether two Prints stand for one stored finger, whatever their names.
+func (d *Device) Same(a, b Print) bool {
+	l := d.lib
+	first, err := l.deserialize(a)
+	if err != nil {
+		return false
+	}
+	defer l.objectUnref(first)
+	second, err := l.deserialize(b)
+	if err != nil {
+		return false
+	}
+	defer l.objectUnref(second)
+	return l.printEqual(first, second) != 0
 }
 
 // Delete removes a Print from the reader's chip, if it is stored there.
@@ -201,14 +194,25 @@ func (d *Device) Delete(ctx context.Context, stored Print) error {
 		return nil // it names nothing on the chip
 	}
 	defer l.objectUnref(p)
-	if l.printGetDeviceStored(p) == 0 || l.printCompatible(p, d.device) == 0 {
+	if l.printCompatible(p, d.device) == 0 {
 		return nil
 	}
+	d.interrupt()
 	err = l.block(ctx, func(cancellable object, err **gError) { l.deviceDeletePrintSync(d.device, p, cancellable, err) })
 	if errors.Is(err, ErrDataNotFound) {
 		return nil
 	}
 	return err
+}
+
+// Username returns the name that a Print was enrolled under.
+func (d *Device) Username(stored Print) string {
+	p, err := d.lib.deserialize(stored)
+	if err != nil {
+		return ""
+	}
+	defer d.lib.objectUnref(p)
+	return d.lib.printGetUsername(p)
 }
 
 func (l *library) serialize(p object) (Print, error) {

@@ -3,6 +3,8 @@ package fprint
 import (
 	"context"
 	"errors"
+	"fmt"
+	"strings"
 
 	"golang.org/x/sys/unix"
 )
@@ -102,4 +104,23 @@ func (l *library) cancelFromLoop(cancellable object) (again gboolean) {
 	l.cancellableCancel(cancellable)
 	l.objectUnref(cancellable)
 	return 0
+}
+
+// GLib's log levels.
+const (
+	logMessage = 1 << 5
+	logDebug   = 1 << 7
+)
+
+// overhear is a GLogFunc. It runs in the main loop, and leaves the logging as it was.
+func (l *library) overhear(domain *byte, level int32, message *byte, data uintptr) {
+	text := unix.BytePtrToString(message)
+	var score, threshold float64
+	if _, err := fmt.Sscanf(text, "score %f/%f", &score, &threshold); err == nil && threshold > 0 {
+		l.scores = append(l.scores, score/threshold)
+	}
+	if cause, ok := strings.CutPrefix(text, "Ignoring device due to initialization error: "); ok {
+		l.ignored = cause
+	}
+	l.logDefaultHandler(domain, level, message, data)
 }

@@ -45,16 +45,20 @@ type library struct {
 	deviceIdentifySync      func(device object, gallery *gPtrArray, cancellable object, early, data uintptr, match, scan *object, err **gError) gboolean
 	deviceVerifySync        func(device, enrolled, cancellable object, early, data uintptr, match *gboolean, scan *object, err **gError) gboolean
 	deviceDeletePrintSync   func(device, enrolled, cancellable object, err **gError) gboolean
+	deviceListPrintsSync    func(device, cancellable object, err **gError) *gPtrArray
 	deviceErrorQuark        func() uint32
 	deviceRetryQuark        func() uint32
 	imageDeviceGetType      func() uintptr
 
-	printNew             func(device object) object
-	printSetUsername     func(p object, name string)
-	printCompatible      func(p, device object) gboolean
-	printGetDeviceStored func(p object) gboolean
-	printSerialize       func(p object, data **byte, length *uintptr, err **gError) gboolean
-	printDeserialize     func(data *byte, length uintptr, err **gError) object
+	printNew            func(device object) object
+	printSetUsername    func(p object, name string)
+	printCompatible     func(p, device object) gboolean
+	printSetFinger      func(p object, finger int32)
+	printGetUsername    func(p object) string
+	printGetDescription func(p object) string
+	printEqual          func(a, b object) gboolean
+	printSerialize      func(p object, data **byte, length *uintptr, err **gError) gboolean
+	printDeserialize    func(data *byte, length uintptr, err **gError) object
 
 	objectRef            func(o object) object
 	objectRefSink        func(o object) object
@@ -66,15 +70,22 @@ type library struct {
 	cancellableNew       func() object
 	cancellableCancel    func(cancellable object)
 	idleAdd              func(callback uintptr, data object) uint32
+	logSetHandler        func(domain string, levels int32, callback, data uintptr) uint32
+	logDefaultHandler    func(domain *byte, level int32, message *byte, data uintptr)
 	errorFree            func(err *gError)
 	free                 func(memory *byte)
 	setenv               func(name, value string, overwrite gboolean) gboolean
 	unsetenv             func(name string)
 
 	// purego never frees a callback, so each is made once.
-	onIdleCancel, onEnrollProgress uintptr
+	onIdleCancel, onEnrollProgress, onMatch uintptr
 	// progress is the function that onEnrollProgress calls, during an enrolment.
 	progress func(completed int, retry error)
+	// report is the function that onMatch calls, during a scan.
+	report func(matched, scanned object, retry error)
+	// What libfprint tells only its log: the scores of a scan, and why it passed a reader over.
+	scores  []float64
+	ignored string
 }
 
 var loadOnce = sync.OnceValues(func() (*library, error) { return load(libraryName) })
@@ -101,6 +112,10 @@ func load(name string) (*library, error) {
 	}
 	l.onIdleCancel = purego.NewCallback(l.cancelFromLoop)
 	l.onEnrollProgress = purego.NewCallback(l.enrollProgress)
+	l.onMatch = purego.NewCallback(l.match)
+	onLog := purego.NewCallback(l.overhear)
+	l.logSetHandler("libfprint-print", logDebug, onLog, 0)
+	l.logSetHandler("libfprint-context", logMessage, onLog, 0)
 	return l, nil
 }
 
@@ -118,13 +133,17 @@ func (l *library) functions() map[string]any {
 		"fp_device_identify_sync":        &l.deviceIdentifySync,
 		"fp_device_verify_sync":          &l.deviceVerifySync,
 		"fp_device_delete_print_sync":    &l.deviceDeletePrintSync,
+		"fp_device_list_prints_sync":     &l.deviceListPrintsSync,
 		"fp_device_error_quark":          &l.deviceErrorQuark,
 		"fp_device_retry_quark":          &l.deviceRetryQuark,
 		"fp_image_device_get_type":       &l.imageDeviceGetType,
 		"fp_print_new":                   &l.printNew,
 		"fp_print_set_username":          &l.printSetUsername,
 		"fp_print_compatible":            &l.printCompatible,
-		"fp_print_get_device_stored":     &l.printGetDeviceStored,
+		"fp_print_set_finger":            &l.printSetFinger,
+		"fp_print_get_username":          &l.printGetUsername,
+		"fp_print_get_description":       &l.printGetDescription,
+		"fp_print_equal":                 &l.printEqual,
 		"fp_print_serialize":             &l.printSerialize,
 		"fp_print_deserialize":           &l.printDeserialize,
 		"g_object_ref":                   &l.objectRef,
@@ -137,6 +156,8 @@ func (l *library) functions() map[string]any {
 		"g_cancellable_new":              &l.cancellableNew,
 		"g_cancellable_cancel":           &l.cancellableCancel,
 		"g_idle_add":                     &l.idleAdd,
+		"g_log_set_handler":              &l.logSetHandler,
+		"g_log_default_handler":          &l.logDefaultHandler,
 		"g_error_free":                   &l.errorFree,
 		"g_free":                         &l.free,
 		"g_setenv":                       &l.setenv,

@@ -55,7 +55,7 @@ func OpenImageDevice(ctx context.Context, dir string) (*ImageDevice, error) {
 // IdentifyImage is Identify with the touch supplied. It cannot be cancelled, because an image
 // left unread in the socket would answer the next call. For the same reason the device must be
 // closed after any error but a Retry.
-func (d *ImageDevice) IdentifyImage(img *image.Gray, gallery []Print) (match int, scan Print, err error) {
+func (d *ImageDevice) IdentifyImage(img *image.Gray, gallery []Print) (Verdict, error) {
 	width, height := img.Rect.Dx(), img.Rect.Dy()
 	frame := make([]byte, 0, 8+width*height)
 	frame = binary.NativeEndian.AppendUint32(frame, uint32(width))
@@ -66,7 +66,7 @@ func (d *ImageDevice) IdentifyImage(img *image.Gray, gallery []Print) (match int
 	return d.identifyFrame(frame, gallery)
 }
 
-func (d *ImageDevice) identifyFrame(frame []byte, gallery []Print) (match int, scan Print, err error) {
+func (d *ImageDevice) identifyFrame(frame []byte, gallery []Print) (Verdict, error) {
 	// The frame may not fit in the socket's buffer, and libfprint reads only inside Identify.
 	ctx, fail := context.WithCancelCause(context.Background())
 	defer fail(nil)
@@ -78,13 +78,13 @@ func (d *ImageDevice) identifyFrame(frame []byte, gallery []Print) (match int, s
 			fail(fmt.Errorf("send the image to libfprint: %w", err))
 		}
 	}()
-	match, scan, err = d.Identify(ctx, gallery)
-	if cause := context.Cause(ctx); cause != nil {
-		match, scan, err = NoMatch, nil, cause
+	verdict, err := d.Identify(ctx, gallery)
+	if d.awaitLift(ctx) != nil || ctx.Err() != nil { // or this scan could swallow the next image
+		verdict, err = Verdict{}, context.Cause(ctx)
 	}
 	d.feed.SetWriteDeadline(time.Now()) //nolint:errcheck // frees a writer that libfprint never listened to
 	<-written
-	return match, scan, err
+	return verdict, err
 }
 
 // Close releases the reader and its socket.

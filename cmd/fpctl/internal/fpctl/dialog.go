@@ -84,7 +84,7 @@ func (d *dialog) onEvent(e biometric.DialogEvent) {
 	case biometric.AskPIN:
 		d.enter(awaitingPIN, sentence(e.Err))
 	case biometric.Hint:
-		d.enter(d.stage, "Poor touch: "+e.Help.String()+".")
+		d.enter(d.stage, helpLine(e.Help))
 	case biometric.Rejected:
 		d.enter(d.stage, "Not recognized. Try again.")
 	case biometric.Paused:

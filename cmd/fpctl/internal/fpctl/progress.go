@@ -18,6 +18,7 @@ type progress struct {
 	region      *terminal.Region // nil unless out is a terminal
 	indent      string
 	done, total int
+	helper      helper
 }
 
 func newProgress(out io.Writer, indent string) *progress {
@@ -41,9 +42,25 @@ func (p *progress) listening(touches int) {
 }
 
 func (p *progress) help(help codes.Help) {
-	if help != codes.Good {
-		p.show(fmt.Sprintf("Poor touch: %v.", help), help.String())
+	if line := p.helper.line(help); line != "" {
+		p.show(line, help.String())
 	}
+}
+
+// A helper words the sensor's help. A hot sensor keeps saying so, and is heard once.
+type helper struct{ last codes.Help }
+
+func (h *helper) line(help codes.Help) string {
+	isRepeat := help == h.last
+	h.last = help
+	if help == codes.Good || help == codes.TooHot && isRepeat {
+		return ""
+	}
+	return helpLine(help)
+}
+
+func helpLine(help codes.Help) string {
+	return fmt.Sprintf("%s: %v.", choose(help == codes.TooHot, "Paused", "Poor touch"), help)
 }
 
 func (p *progress) advance(remaining int) {

@@ -5,7 +5,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/fingerprint"
 )
 
@@ -41,12 +40,15 @@ Exit status:
 }
 
 func (s *session) narrate(attempts int) func(fingerprint.Event) {
+	var h helper
 	return func(e fingerprint.Event) {
 		switch {
 		case e.Kind == fingerprint.Listening:
 			s.say("Touch the sensor.")
-		case e.Kind == fingerprint.Acquired && e.Help != codes.Good:
-			s.say("Poor touch: %v.", e.Help)
+		case e.Kind == fingerprint.Acquired:
+			if line := h.line(e.Help); line != "" {
+				s.say("%s", line)
+			}
 		case e.Kind == fingerprint.Rejected:
 			if attempts--; attempts != 0 { // the last one is the command's error
 				s.say("Not recognized. Try again.")
