@@ -42,14 +42,14 @@ Exit status:
 func (s *session) narrate(attempts int) func(fingerprint.Event) {
 	var h helper
 	return func(e fingerprint.Event) {
-		switch {
-		case e.Kind == fingerprint.Listening:
+		switch e.Kind {
+		case fingerprint.Listening:
 			s.say("Touch the sensor.")
-		case e.Kind == fingerprint.Acquired:
+		case fingerprint.Acquired:
 			if line := h.line(e.Help); line != "" {
 				s.say("%s", line)
 			}
-		case e.Kind == fingerprint.Rejected:
+		case fingerprint.Rejected:
 			if attempts--; attempts != 0 { // the last one is the command's error
 				s.say("Not recognized. Try again.")
 			}
