@@ -87,7 +87,7 @@ func TestFullQuotaOfDescriptorsInTransitFailsOnlyCallsWithFiles(t *testing.T) {
 			receive(w, queued)
 		}
 		go func() {
-			for range queued { //nolint:revive // each retry waits again
+			for range queued { // each retry waits again
 			}
 		}()
 		defer close(queued)
