@@ -153,6 +153,7 @@ func TestWhatCannotCrossIsRefusedByName(t *testing.T) {
 func read[T any](input []byte) (allocated int, err error) {
 	p, v := binder.ParcelOf(input), new(T)
 	defer p.Release()
+	p.Reserve(4<<20 - spare)
 	var before, after runtime.MemStats
 	runtime.ReadMemStats(&before)
 	Read(p, v)
@@ -160,8 +161,11 @@ func read[T any](input []byte) (allocated int, err error) {
 	return int(after.TotalAlloc - before.TotalAlloc), p.Err()
 }
 
-// allowance is the parcel's budget, with room for the allocator's rounding.
-func allowance(input []byte) int { return 5<<20 + 40*len(input) }
+// spare is what read leaves of the budget's fixed part, so that even a short input can reach the limit.
+const spare = 16 << 10
+
+// allowance is that budget, with room for the allocator's rounding and for what the library learns of a type.
+func allowance(input []byte) int { return spare + 64<<10 + 40*len(input) }
 
 // many returns an array of 65,535 of a value.
 func many(value string) string { return "\xdc\xff\xff" + strings.Repeat(value, 0xffff) }
@@ -242,17 +246,17 @@ func TestLayoutHasTheLibrarysFields(t *testing.T) {
 // FuzzRead holds every decoding to the parcel's budget, and to a small stack.
 func FuzzRead(f *testing.F) {
 	defer debug.SetMaxStack(debug.SetMaxStack(16 << 20))
-	f.Add(encoded(f, sampleOrder()), uint16(0))
+	f.Add(encoded(f, sampleOrder()), uint8(0))
 	for _, c := range hostile {
 		if len(c.input) < 100 {
-			f.Add([]byte(c.input), uint16(0))
+			f.Add([]byte(c.input), uint8(0))
 		}
 	}
-	f.Add([]byte("\x81\xa5Pages\x92\xc0\x80"), uint16(400))
-	f.Add([]byte("\x81\x00\x91\x81\xa0\xc0"), uint16(2000))
-	f.Fuzz(func(t *testing.T, value []byte, copies uint16) {
+	f.Add([]byte("\x81\xa5Pages\x92\xc0\x80"), uint8(40))
+	f.Add([]byte("\x81\x00\x91\x81\xa0\xc0"), uint8(200))
+	f.Fuzz(func(t *testing.T, value []byte, copies uint8) {
 		// Only many copies of a value can show that too little is charged for it.
-		list := slices.Concat([]byte{0xdc, byte(copies >> 8), byte(copies)}, bytes.Repeat(value, min(int(copies), 1<<18/(len(value)+1))))
+		list := slices.Concat([]byte{0xdc, 0, copies}, bytes.Repeat(value, int(copies)))
 		check := func(as string, input []byte, read func([]byte) (int, error)) {
 			if allocated, _ := read(input); allocated > allowance(input) {
 				t.Errorf("%d bytes as %s allocated %d", len(input), as, allocated)
