@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"go/token"
 	"maps"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -148,14 +147,7 @@ func obsolete(program *resolve.Program) func(typeName string) bool {
 	for _, top := range program.Decls {
 		given[top.Name] = true
 	}
-	underRoot := func(relative string) bool {
-		return slices.ContainsFunc(program.Roots, func(root string) bool {
-			_, err := os.Stat(filepath.Join(root, relative))
-			return err == nil
-		})
-	}
 	return func(typeName string) bool {
-		source := resolve.SourcePath(typeName)
-		return given[typeName] || !underRoot(source) && (program.FromFolder || underRoot(filepath.Dir(source)))
+		return given[typeName] || !program.HasSource(typeName) && (program.FromFolder || program.HasPackageOf(typeName))
 	}
 }

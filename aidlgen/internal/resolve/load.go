@@ -145,7 +145,7 @@ func (r *resolver) load(path string) error {
 	errorsBefore := r.errs.Count()
 	f := &file{File: syntax.Parse(source, &r.errs), imports: map[string]string{}}
 	r.files[absolute] = f
-	name := qualify(f.Package.Text, strings.TrimSuffix(filepath.Base(path), ".aidl"))
+	name := qualify(f.Package.Text, stem(filepath.Base(path)))
 	r.answered[name] = true
 	if root, ok := rootOf(path, absolute, name); ok && !slices.Contains(r.impliedRoots, root) {
 		r.impliedRoots = append(r.impliedRoots, root)
@@ -164,7 +164,7 @@ func (r *resolver) load(path string) error {
 
 // rootOf returns the folder under which path is the file for name.
 func rootOf(path, absolute, name string) (string, bool) {
-	if !strings.HasSuffix(absolute, string(filepath.Separator)+SourcePath(name)) {
+	if stem(absolute) == absolute || !strings.HasSuffix(stem(absolute), string(filepath.Separator)+pathOf(name)) {
 		return "", false
 	}
 	return filepath.Join(path, strings.Repeat("../", strings.Count(name, ".")+1)), true
@@ -175,7 +175,7 @@ func (r *resolver) checkPath(f *file, path, absolute string) {
 	outermost, _, _ := strings.Cut(declared.Text, ".")
 	name := qualify(f.Package.Text, outermost)
 	if _, ok := rootOf(path, absolute, name); !ok {
-		r.errs.Add(declared.Pos, "%s must be in a file whose path ends in %s", name, SourcePath(name)).
+		r.errs.Add(declared.Pos, "%s must be in a file whose path ends in %s", name, sourcePath(name)).
 			Fix("move the file, or change its package line or the type's name")
 	}
 }

@@ -24,7 +24,7 @@ func (r *resolver) checkImport(name syntax.Name) {
 		return
 	}
 	if _, found := r.locate(name.Text, name.Pos); !found && r.listed[name.Text] == nil {
-		r.errs.Add(name.Pos, "cannot find %s", SourcePath(name.Text)).
+		r.errs.Add(name.Pos, "cannot find %s", sourcePath(name.Text)).
 			Fix("give the folder that holds it with -I, or list \"parcelable %s;\" in a file given with -p", name.Text)
 		r.broken[name.Text] = true
 	}

@@ -22,12 +22,13 @@ func unary(operator string, v value) (value, error) {
 		return v, nil
 	case !v.isInteger():
 		return v, fmt.Errorf("operator %s is not defined for %s", operator, v)
-	case operator == "!":
-		return boolean(v.integer == 0), nil
+	case operator == "!": // unlike in C, the operand's type stays
+		return value{kind: v.kind, integer: boolean(v.integer == 0).integer}, nil
+	case v.kind == schema.Boolean && operator == "-" && v.integer != 0:
+		return v, nil // Android works in a bool, where -true is true and -false overflows
 	case v.kind == schema.Boolean:
-		v.kind = schema.Int
-	}
-	if operator == "~" {
+		return v, fmt.Errorf("operator %s is not defined for %s", operator, v)
+	case operator == "~":
 		return value{kind: v.kind, integer: ^v.integer}, nil
 	}
 	return checked(v.kind, new(big.Int).Neg(big.NewInt(v.integer)))
@@ -71,6 +72,9 @@ func binary(operator string, left, right value) (value, error) {
 	case "/", "%":
 		if b == 0 {
 			return value{}, errors.New("division by zero")
+		}
+		if b == -1 && a == -1<<(integerWidth[kind]-1) { // even the remainder, since the quotient overflows
+			return value{}, overflowError{kind}
 		}
 	}
 	return checked(kind, arithmetic[operator](new(big.Int), big.NewInt(a), big.NewInt(b)))

@@ -85,6 +85,10 @@ var faults = []struct{ source, text string }{
 	{"interface T { void f() = 4; void g() = ‸4; }", "belongs to f"},
 	{"interface T { void f() = ‸99999999999; }", "from 0 to 16777114"},
 
+	{"interface T { const int N = ‸~true; }", "not defined for true"},
+	{"interface T { const int N = ‸~(1 > 2); }", "not defined for false"},
+	{"interface T { const int N = ‸-false; }", "not defined for false"},
+	{"interface T { const int N = 0x80000000 ‸% -1; }", "overflows 32 bits"},
 	{"interface T { const ‸boolean B = true; }", "not boolean"},
 	{"interface T { const byte B = ‸0x80; }", "write 128u8"},
 	{"interface T { const float F = ‸1.5; }", "end the number with f"},
@@ -148,6 +152,8 @@ func TestConstantsFoldAsInAndroid(t *testing.T) {
 		"int N = E.THIRD":                    "22",
 		`String N = "a" + "b" + "c"`:         `"abc"`,
 		"double N = - -0.00000012345":        "1.2345e-07",
+		"long N = !0L << 40":                 "1099511627776",
+		"int N = ~!5 + -true":                "0",
 		"float N = -.1f":                     "-0.1f",
 	} {
 		program, err := load(t, "interface T { const "+declaration+"; const int LATER = E.SECOND; enum E { FIRST = 20, SECOND, THIRD } }")
