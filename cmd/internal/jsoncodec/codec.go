@@ -166,8 +166,12 @@ func parse(text []byte) (any, error) {
 	d := json.NewDecoder(bytes.NewReader(text))
 	d.UseNumber()
 	var value any
-	if err := d.Decode(&value); err != nil {
-		return nil, fmt.Errorf("not valid JSON: %w", err)
+	err := d.Decode(&value)
+	if syntax, ok := errors.AsType[*json.SyntaxError](err); ok {
+		return nil, fmt.Errorf(`not valid JSON at byte %d: %w; names and strings need double quotes, and the shell needs single ones around the whole`, syntax.Offset, err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("not valid JSON: it ends too soon: %w", err)
 	}
 	if _, err := d.Token(); !errors.Is(err, io.EOF) {
 		return nil, errors.New("not valid JSON: more text follows the value")

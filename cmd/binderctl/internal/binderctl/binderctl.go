@@ -3,6 +3,9 @@
 package binderctl
 
 import (
+	"errors"
+	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -29,7 +32,35 @@ func Command() *cobra.Command {
 		listCommand(s), checkCommand(s), pingCommand(s), describeCommand(s), callCommand(s),
 		watchCommand(s), dumpCommand(s), statsCommand(s), traceCommand(s), upCommand(s),
 	)
+	for _, cmd := range root.Commands() {
+		explainArgs(cmd)
+	}
 	return root
+}
+
+// explainArgs makes a wrong number of arguments show what cmd takes, where cobra only counts them.
+func explainArgs(cmd *cobra.Command) {
+	check := cmd.Args
+	if check == nil {
+		return
+	}
+	cmd.Args = func(cmd *cobra.Command, args []string) error {
+		if check(cmd, args) == nil {
+			return nil
+		}
+		form := cmd.Parent().Name() + " " + cmd.Use
+		switch {
+		case len(args) == 0 && strings.Contains(cmd.Use, "NAME"):
+			return fmt.Errorf("a service's name is missing; 'binderctl list' shows them\nThe form is: %s", form)
+		case len(args) == 0:
+			return fmt.Errorf("an argument is missing\nThe form is: %s", form)
+		case cmd.Name() == "call" && len(args) == 1:
+			return fmt.Errorf("the method is missing; 'binderctl describe NAME' lists them\nThe form is: %s", form)
+		case cmd.Name() == "call":
+			return errors.New(`the method's arguments go in one quoted JSON text, such as '["a", 1]'`)
+		}
+		return fmt.Errorf("too many arguments\nThe form is: %s", form)
+	}
 }
 
 // client makes cmd a command that runs in a session.

@@ -14,6 +14,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/binder/aidl"
 	"github.com/gobinder/gobinder/cmd/internal/jsoncodec"
 	"github.com/gobinder/gobinder/internal/cli"
 	"github.com/gobinder/gobinder/internal/schema"
@@ -78,7 +79,9 @@ func readArguments(ctx context.Context, args []string, stdin io.Reader) (text []
 	case args[0] == "-":
 		text, err = readAll(ctx, stdin)
 	case strings.HasPrefix(args[0], "@"):
-		text, err = textfile.Read(args[0][1:], maxArgumentBytes)
+		if text, err = textfile.Read(args[0][1:], maxArgumentBytes); err != nil {
+			err = fmt.Errorf("reading the arguments from the file after @: %w", err)
+		}
 	default:
 		text = []byte(args[0])
 	}
@@ -169,7 +172,7 @@ func (c *call) run(s *session, text []byte) error {
 		return err
 	})
 	if err != nil {
-		return fmt.Errorf("%s: %w", c, err)
+		return fmt.Errorf("%s: %w%s", c, err, c.explain(err))
 	}
 	defer reply.Release()
 	result, err := c.decode(refs.codec(), reply)
@@ -207,7 +210,43 @@ func (c *call) signature() string {
 	if c.method == nil {
 		return ""
 	}
-	return "\nThe method is: " + c.method.String()
+	return fmt.Sprintf("\nThe method is: %s\n'binderctl describe --template %s %s' prints JSON to fill in.", c.method, c.service.name, c.method.Name)
+}
+
+// explain returns what to add to the error of a call: its detail, or else the next step.
+func (c *call) explain(err error) string {
+	if detail, ok := aidl.DetailOf[aidl.Holder](err); ok {
+		return fmt.Sprintf("\nIts detail is the %q %s", detail.Name, c.decodeDetail(detail))
+	}
+	switch {
+	case errors.Is(err, binder.ErrUnknownTransaction) && c.method != nil:
+		return "; the service declares this method, but does not implement it"
+	case errors.Is(err, binder.ErrUnknownTransaction), errors.Is(err, binder.ErrBadType) && c.method == nil:
+		return fmt.Sprintf("; 'binderctl describe %s' shows what it takes", c.service.name)
+	case errors.Is(err, binder.ErrDeadObject):
+		return "; 'binderctl list' shows whether the service still runs"
+	}
+	return ""
+}
+
+// decodeDetail gives a detail as JSON: with its fields' names if the schema has its type, else as plain values.
+func (c *call) decodeDetail(detail aidl.Holder) json.RawMessage {
+	decl := &schema.Decl{Kind: schema.Parcelable, Bodyless: true}
+	if c.service.schema != nil {
+		for _, d := range c.service.schema.Types {
+			if d.Name == detail.Name && d.Kind != schema.Interface {
+				decl = d
+			}
+		}
+	}
+	p := binder.NewParcel()
+	defer p.Release()
+	detail.Value.WriteParcel(p)
+	text, err := jsoncodec.Codec{}.DecodeReply(&schema.Method{Result: &schema.Type{Kind: schema.Named, Decl: decl}}, p)
+	if err != nil {
+		return json.RawMessage("(which does not match the schema)")
+	}
+	return text
 }
 
 func (c *call) String() string {

@@ -45,6 +45,16 @@ func TestCallExplainsMistakes(t *testing.T) {
 	f.fails(2, "need --raw", "call", "--oneway", "shop", "negate", "[1]")
 	f.fails(2, `"service:NAME"`, "call", "shop", "isMe", `["shop"]`)
 	f.fails(2, "name", "call", "no spaces", "negate")
+	f.fails(2, "a service's name is missing; 'binderctl list'", "describe")
+	f.fails(2, "the method is missing", "call", "shop")
+	f.fails(2, "in one quoted JSON text", "call", "shop", "fail", "1", "no")
+	f.fails(2, "too many arguments\nThe form is: binderctl describe", "describe", "a", "b", "c")
+	f.fails(2, "at byte 2: invalid character 'n'", "call", "shop", "negate", "{n: 1}")
+	f.fails(2, "'binderctl describe --template shop negate'", "call", "shop", "negate", "[")
+	f.fails(1, `that is the interface of the service "shop"`, "describe", "sample.IShop")
+	f.fails(1, "'binderctl list' shows what runs", "ping", "bakery")
+	f.fails(1, "'binderctl describe shop' shows what it takes", "call", "--raw", "shop", "negate", `["1"]`)
+	f.fails(1, `Its detail is the "sample.IShop.Order" {"id":7,"note":"`, "call", "shop", "fail", `[43, "no"]`)
 	f.fails(1, "sold out", "call", "shop", "fail", `[42, "sold out"]`)
 }
 

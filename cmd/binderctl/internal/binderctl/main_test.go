@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/binder/aidl"
 	"github.com/gobinder/gobinder/binder/bindertest"
 	"github.com/gobinder/gobinder/cmd/binderctl/internal/sample"
 )
@@ -58,7 +59,11 @@ func (*shop) Copy(_ context.Context, order sample.IShopOrder) (sample.IShopOrder
 }
 
 func (*shop) Fail(_ context.Context, code int32, message string) error {
-	return binder.ServiceErrorf(code, "%s", message)
+	err := binder.ServiceErrorf(code, "%s", message)
+	if code == 43 {
+		return aidl.WithDetail(err, &sample.IShopOrder{ID: 7, Note: hostile})
+	}
+	return err
 }
 
 func (*shop) Hang(ctx context.Context) error {

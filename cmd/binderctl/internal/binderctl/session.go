@@ -1,6 +1,7 @@
 package binderctl
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -147,9 +148,19 @@ func (s *session) lookUp(name string, patience time.Duration) (object binder.Obj
 	})
 	if errors.Is(err, servicemanager.ErrNotFound) {
 		present, _ := s.services() // without leave to list, there is no suggestion
-		return nil, fmt.Errorf("%w: %q%s", servicemanager.ErrNotFound, name, suggestion(name, namesOf(present)))
+		return nil, fmt.Errorf("%w: %q%s", servicemanager.ErrNotFound, name, hintForService(name, present))
 	}
 	return object, err
+}
+
+// hintForService returns the end of a message about a name that is not registered.
+func hintForService(name string, present []servicemanager.ServiceInfo) string {
+	for _, info := range present {
+		if info.Descriptor == name {
+			return fmt.Sprintf("; that is the interface of the service %q", info.Name)
+		}
+	}
+	return cmp.Or(suggestion(name, namesOf(present)), "; 'binderctl list' shows what runs, and --wait waits for it")
 }
 
 // suggestion returns the end of a message about a name that is none of the candidates.
