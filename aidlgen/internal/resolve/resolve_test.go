@@ -66,6 +66,7 @@ var faults = []struct{ source, text string }{
 	{"parcelable T { ‸List<String>[] lists; }", "no arrays of List"},
 	{"parcelable T { ‸int[2][] grid; }", "a size for each"},
 	{"parcelable T { int[‸1024][1 << 15] big; }", "elements in all"},
+	{"parcelable T { int[‸2L] pair; }", "is a long"},
 	{"parcelable T { ‸Map raw; }", "raw Map"},
 	{"interface T { void f(in ‸ParcelableHolder h); }", "cannot be of type"},
 	{"union T { int n; long ‸n; }", "already declared"},

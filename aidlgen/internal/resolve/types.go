@@ -80,17 +80,31 @@ func (r *resolver) typ(scope *symbol, written *syntax.Type) *schema.Type {
 	}
 	elements := int64(1)
 	for _, dimension := range slices.Backward(written.Dimensions) {
-		size, ok := r.constantOfType(scope, dimension, &schema.Type{Kind: schema.Int})
+		size, ok := r.arraySize(scope, dimension)
 		if !ok {
 			return nil
 		}
-		if elements *= max(1, size.Int); size.Int < 0 || elements > MaxFixedElements {
+		elements *= max(1, size.Int)
+		if size.Int < 0 || elements > MaxFixedElements {
 			r.errs.Add(dimension.Pos, "a fixed array holds from 0 to %d elements in all, so this size cannot be %d", MaxFixedElements, size.Int)
 			return nil
 		}
 		t = &schema.Type{Kind: schema.FixedArray, Elem: t, Len: int(size.Int)}
 	}
 	return t
+}
+
+// arraySize folds a dimension. Unlike any other int, it cannot be given by a long.
+func (r *resolver) arraySize(scope *symbol, e *syntax.Expr) (schema.Value, bool) {
+	v, ok := r.eval(scope, e)
+	if !ok {
+		return schema.Value{}, false
+	}
+	if v.kind == schema.Long {
+		r.errs.Add(e.Pos, "an array's size is an int, and %d is a long", v.integer).Fix("leave out the suffix L")
+		return schema.Value{}, false
+	}
+	return r.convert(v, &schema.Type{Kind: schema.Int}, e.Pos)
 }
 
 // baseType resolves a type without its array brackets.

@@ -231,18 +231,18 @@ func (c *call) explain(err error) string {
 
 // decodeDetail gives a detail as JSON: with its fields' names if the schema has its type, else as plain values.
 func (c *call) decodeDetail(detail aidl.Holder) json.RawMessage {
-	decl := &schema.Decl{Kind: schema.Parcelable, Bodyless: true}
+	reply := anyValue
 	if c.service.schema != nil {
 		for _, d := range c.service.schema.Types {
 			if d.Name == detail.Name && d.Kind != schema.Interface {
-				decl = d
+				reply = &schema.Method{Result: &schema.Type{Kind: schema.Named, Decl: d}}
 			}
 		}
 	}
 	p := binder.NewParcel()
 	defer p.Release()
 	detail.Value.WriteParcel(p)
-	text, err := jsoncodec.Codec{}.DecodeReply(&schema.Method{Result: &schema.Type{Kind: schema.Named, Decl: decl}}, p)
+	text, err := jsoncodec.Codec{}.DecodeReply(reply, p)
 	if err != nil {
 		return json.RawMessage("(which does not match the schema)")
 	}
