@@ -14,7 +14,6 @@ import (
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpd"
 	"github.com/gobinder/gobinder/internal/cli"
-	"github.com/gobinder/gobinder/internal/daemon"
 	"github.com/gobinder/gobinder/internal/halhost"
 	"github.com/gobinder/gobinder/internal/storefile"
 	"github.com/gobinder/gobinder/servicemanager"
@@ -76,17 +75,12 @@ func findHAL(name string) (string, error) {
 }
 
 func serve(ctx context.Context, config fpd.Config) error {
-	process, err := binder.Join(binder.WithLogger(config.Logger))
-	if err != nil {
-		return err
-	}
-	defer process.Close()
-	registry := servicemanager.NewClient(process, servicemanager.WithLogger(config.Logger))
-	defer registry.Close()
-	d := fpd.New(config)
-	defer d.Close()
-	if err := d.Publish(ctx, registry); err != nil {
-		return err
-	}
-	return daemon.Serve(ctx, process)
+	daemon := fpd.New(config)
+	defer daemon.Close()
+	return servicemanager.RunDaemon(ctx, servicemanager.DaemonConfig{
+		Logger: config.Logger,
+		Start: func(ctx context.Context, _ *binder.Process, registry *servicemanager.Client) error {
+			return daemon.Publish(ctx, registry)
+		},
+	})
 }

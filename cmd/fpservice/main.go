@@ -3,14 +3,13 @@ package main
 
 import (
 	"context"
-	"errors"
 	"log/slog"
 	"os"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpservice"
 	"github.com/gobinder/gobinder/internal/cli"
-	"github.com/gobinder/gobinder/internal/daemon"
+	"github.com/gobinder/gobinder/servicemanager"
 )
 
 func main() {
@@ -25,24 +24,14 @@ func main() {
 }
 
 func run(ctx context.Context, config fpservice.Config) error {
-	proc, err := binder.Join(binder.WithLogger(config.Logger))
-	if err != nil {
-		return err
-	}
-	defer proc.Close()
-	service, err := fpservice.Start(ctx, proc, config)
-	if err != nil {
-		return err
-	}
-	return daemon.Serve(ctx, server{proc, service})
-}
-
-// server ends the requests before the process that carries their final callbacks.
-type server struct {
-	*binder.Process
-	service *fpservice.Service
-}
-
-func (s server) Shutdown(ctx context.Context) error {
-	return errors.Join(s.service.Close(), s.Process.Shutdown(ctx))
+	var service *fpservice.Service
+	return servicemanager.RunDaemon(ctx, servicemanager.DaemonConfig{
+		Logger: config.Logger,
+		Start: func(ctx context.Context, process *binder.Process, _ *servicemanager.Client) (err error) {
+			service, err = fpservice.Start(ctx, process, config)
+			return err
+		},
+		// The requests end before the process that carries their final callbacks.
+		Stop: func(context.Context) error { return service.Close() },
+	})
 }

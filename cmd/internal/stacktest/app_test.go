@@ -52,8 +52,9 @@ func serveApp(ctx context.Context, host *bindertest.Host) (binder.Interface, err
 			code = -1
 		}
 		fmt.Printf("result code=%d print=%d: %v\n", int(code), id, err)
-		// Once the service has let go of the receiver, no callback can follow.
-		for process.Stats().Objects > 0 && ctx.Err() == nil {
+		// Once the service has let go of the receiver, no callback can follow. The one object that
+		// stays is the client's subscription to the service's name.
+		for process.Stats().Objects > 1 && ctx.Err() == nil {
 			time.Sleep(2 * time.Millisecond)
 		}
 		fmt.Println("released")
@@ -63,6 +64,9 @@ func serveApp(ctx context.Context, host *bindertest.Host) (binder.Interface, err
 
 func announce(what string) binder.Interceptor {
 	return func(ctx context.Context, call *binder.Call, next func(context.Context) error) error {
+		if call.Method == "onRegistration" { // from the manager, for the client's follower
+			return next(ctx)
+		}
 		if what == "callback" { // before the request can end because of it
 			fmt.Println(what, call.Method)
 			return next(ctx)

@@ -14,7 +14,6 @@ import (
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/internal/heartbeat"
-	"github.com/gobinder/gobinder/fpservice/internal/known"
 	"github.com/gobinder/gobinder/fpservice/internal/wire"
 	"github.com/gobinder/gobinder/servicemanager"
 )
@@ -44,18 +43,23 @@ func UserOf(uid int) User {
 	return User{ID: int32(uid)}
 }
 
-// A Client reaches the services of fpservice. It remembers them, so that it needs the registry
+// A Client reaches the services of fpservice. It follows them, so that it needs the registry
 // only after a restart.
 type Client struct {
 	registry *servicemanager.Client
 	timeout  time.Duration
-	services map[string]*known.Service // the map itself never changes
+
+	mu        sync.Mutex           // also keeps background from growing once Close waits for it
+	followers map[string]*follower // each is made when its name is first needed
 
 	open       context.Context
 	end        context.CancelFunc
 	background sync.WaitGroup
-	spawning   sync.Mutex // keeps background from growing once Close waits for it
 }
+
+type follower = servicemanager.Follower[binder.Object]
+
+func asIs(service binder.Object) binder.Object { return service }
 
 // New returns a client that has not looked for anything yet.
 func New[Option ~func(*Options)](proc *binder.Process, options []Option) *Client {
@@ -64,11 +68,9 @@ func New[Option ~func(*Options)](proc *binder.Process, options []Option) *Client
 		option(&o)
 	}
 	c := &Client{
-		registry: servicemanager.NewClient(proc, servicemanager.WithLogger(slog.New(slog.DiscardHandler))),
-		timeout:  o.Timeout,
-		services: map[string]*known.Service{
-			wire.IFingerprintServiceServiceName: {}, wire.ICredentialServiceServiceName: {}, wire.IAuthServiceServiceName: {},
-		},
+		registry:  servicemanager.NewClient(proc, servicemanager.WithLogger(slog.New(slog.DiscardHandler))),
+		timeout:   o.Timeout,
+		followers: map[string]*follower{},
 	}
 	if c.timeout <= 0 {
 		c.timeout = defaultTimeout
@@ -79,20 +81,22 @@ func New[Option ~func(*Options)](proc *binder.Process, options []Option) *Client
 
 // Close ends the listeners and lets go of the services.
 func (c *Client) Close() {
-	c.spawning.Lock()
+	c.mu.Lock()
 	c.end()
-	c.spawning.Unlock()
+	c.mu.Unlock()
 	c.background.Wait()
-	for _, service := range c.services {
-		service.Close()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, f := range c.followers {
+		f.Close()
 	}
 	c.registry.Close()
 }
 
 // spawn runs f, which must return soon after c.open ends, in a goroutine that Close waits for.
 func (c *Client) spawn(f func()) {
-	c.spawning.Lock()
-	defer c.spawning.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	if c.open.Err() == nil {
 		c.background.Go(f)
 	} else {
@@ -147,22 +151,32 @@ func unavailable(format string, args ...any) error {
 	return &codes.Error{Code: codes.HardwareUnavailable, Detail: fmt.Sprintf(format, args...)}
 }
 
+func (c *Client) follow(name string) (f *follower, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.followers[name] == nil {
+		if f, err = servicemanager.Follow(c.registry, name, asIs, nil, nil); err != nil {
+			return nil, err
+		}
+		c.followers[name] = f
+	}
+	return c.followers[name], nil
+}
+
 // find returns the service with a hold for the caller.
 func (c *Client) find(ctx context.Context, name string) (binder.Object, error) {
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	if service := c.services[name].Get(); service != nil {
-		service.Retain()
-		return service, nil
+	f, err := c.follow(name)
+	if err != nil {
+		return nil, err
 	}
 	limited, cancel := context.WithTimeout(ctx, c.timeout)
 	defer cancel()
-	service, err := c.registry.Check(limited, name)
+	service, err := f.Check(limited)
 	switch {
 	case err == nil:
-		service.Retain()
-		c.services[name].Set(service)
 		return service, nil
 	case ctx.Err() != nil:
 		return nil, ctx.Err()

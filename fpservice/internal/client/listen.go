@@ -2,14 +2,10 @@ package client
 
 import (
 	"context"
-	"errors"
-	"time"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/servicemanager"
 )
-
-// retryPause keeps a service that refuses a listener from being asked in a tight loop.
-const retryPause = time.Second
 
 // A Listener is an object that the service keeps, in order to call it.
 type Listener struct {
@@ -22,58 +18,42 @@ type Listener struct {
 // Listen adds the listener, under ctx, and adds it again after each restart of the service, until
 // stop is called or the client is closed.
 func (c *Client) Listen(ctx context.Context, l Listener) (stop func(), err error) {
-	service, err := c.find(ctx, l.Service)
+	add := func(ctx context.Context, service binder.Object) error {
+		return c.Guard(ctx, service, func(ctx context.Context) error { return l.Add(ctx, service) })
+	}
+	// The first service is not left to the follower, which could not find it without a manager.
+	first, err := c.find(ctx, l.Service)
 	if err != nil {
 		return nil, err
 	}
-	if err := c.add(ctx, l, service); err != nil {
+	leaveFirst := func() {
+		Tidy(func(ctx context.Context) error { return l.Remove(ctx, first) })
+		first.Release()
+	}
+	if err := add(ctx, first); err != nil {
+		leaveFirst() // a call that was given up on may have arrived
 		return nil, err
 	}
+
 	wanted, cancel := context.WithCancel(c.open)
 	done := make(chan struct{})
 	c.spawn(func() {
 		defer close(done)
-		for ; service != nil; service = c.readd(wanted, l) {
-			alive, unlink := binder.WhileAlive(wanted, service)
-			<-alive.Done()
-			unlink()
-			l.remove(service)
+		alive, unlink := binder.WhileAlive(wanted, first)
+		<-alive.Done()
+		unlink()
+		leaveFirst()
+		if wanted.Err() == nil {
+			// The name is one of ours, so this cannot fail.
+			successors, _ := servicemanager.Follow(c.registry, l.Service, asIs, add, l.Remove)
+			<-wanted.Done()
+			successors.Close()
 		}
 		if l.Stopped != nil {
 			l.Stopped()
 		}
 	})
 	return func() { cancel(); <-done }, nil
-}
-
-// add uses up the hold on the service if it fails.
-func (c *Client) add(ctx context.Context, l Listener, service binder.Object) error {
-	err := c.Guard(ctx, service, func(ctx context.Context) error { return l.Add(ctx, service) })
-	if err != nil {
-		l.remove(service) // a call that was given up on may have arrived
-	}
-	return err
-}
-
-// readd returns the next service that takes the listener, or nil once it is no longer wanted.
-func (c *Client) readd(wanted context.Context, l Listener) binder.Object {
-	for wanted.Err() == nil {
-		if service, err := c.registry.Wait(wanted, l.Service); err == nil && c.add(wanted, l, service) == nil {
-			return service
-		} else if errors.Is(err, binder.ErrClosed) {
-			break
-		}
-		select {
-		case <-wanted.Done():
-		case <-time.After(retryPause):
-		}
-	}
-	return nil
-}
-
-func (l Listener) remove(service binder.Object) {
-	defer service.Release()
-	Tidy(func(ctx context.Context) error { return l.Remove(ctx, service) })
 }
 
 // Tidy makes a brief call that only spares the service some work, so its failure is no matter.

@@ -9,7 +9,6 @@ import (
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
-	"github.com/gobinder/gobinder/fpservice/internal/known"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
@@ -40,27 +39,25 @@ type Timeouts struct {
 	PIN time.Duration
 }
 
-// A Registry is the part of servicemanager.Client that finds the daemon.
-type Registry interface {
-	Check(ctx context.Context, name string) (binder.Object, error)
-	Wait(ctx context.Context, name string) (binder.Object, error)
+// A Follower leads to the running fingerprintd, as a servicemanager.Follower does. Its caller
+// releases the proxy.
+type Follower interface {
+	Check(context.Context) (fpdaidl.IFingerprintDaemonProxy, error)
+	Wait(context.Context) (fpdaidl.IFingerprintDaemonProxy, error)
 }
 
 // A Daemon is whichever fingerprintd is running. The registry is asked only when that changes, so
 // a registry that is dead or stopped does no harm in between.
 type Daemon struct {
-	registry Registry
+	follower Follower
+	registry *servicemanager.Client // for its other names
 	timeouts Timeouts
-	running  known.Service
 }
 
-// NewDaemon returns the fingerprintd of the registry's context.
-func NewDaemon(registry Registry, t Timeouts) *Daemon {
-	return &Daemon{registry: registry, timeouts: t}
+// NewDaemon returns the fingerprintd that the follower leads to.
+func NewDaemon(follower Follower, registry *servicemanager.Client, t Timeouts) *Daemon {
+	return &Daemon{follower: follower, registry: registry, timeouts: t}
 }
-
-// Close lets go of the daemon.
-func (d *Daemon) Close() { d.running.Close() }
 
 // Status is what the daemon says of itself and its HAL.
 type Status struct {
@@ -74,6 +71,7 @@ func (d *Daemon) Status(ctx context.Context) (s Status, err error) {
 	if err != nil {
 		return s, err
 	}
+	defer daemon.AsBinder().Release()
 	ctx, cancel := context.WithTimeout(ctx, d.timeouts.Call)
 	defer cancel()
 	if s.PID, err = binder.PID(ctx, daemon.AsBinder()); err == nil {
@@ -85,11 +83,11 @@ func (d *Daemon) Status(ctx context.Context) (s Status, err error) {
 	return s, nil
 }
 
-// find returns the daemon if it is running.
+// find returns the daemon if it is running. The caller releases it.
 func (d *Daemon) find(ctx context.Context) (fpdaidl.IFingerprintDaemonProxy, error) {
 	ctx, cancel := context.WithTimeout(ctx, d.timeouts.Call)
 	defer cancel()
-	daemon, err := d.resolve(ctx, d.registry.Check)
+	daemon, err := d.follower.Check(ctx)
 	switch {
 	case errors.Is(err, servicemanager.ErrNotFound):
 		err = unavailable("fingerprintd is not running")
@@ -97,19 +95,4 @@ func (d *Daemon) find(ctx context.Context) (fpdaidl.IFingerprintDaemonProxy, err
 		err = unavailable("cannot look up fingerprintd: %v", err)
 	}
 	return daemon, err
-}
-
-// await returns the daemon once it is running.
-func (d *Daemon) await(ctx context.Context) (fpdaidl.IFingerprintDaemonProxy, error) {
-	return d.resolve(ctx, d.registry.Wait)
-}
-
-func (d *Daemon) resolve(ctx context.Context, lookUp func(context.Context, string) (binder.Object, error)) (_ fpdaidl.IFingerprintDaemonProxy, err error) {
-	obj := d.running.Get()
-	if obj == nil {
-		if obj, err = lookUp(ctx, fpdaidl.IFingerprintDaemonServiceName); err == nil {
-			d.running.Set(obj)
-		}
-	}
-	return fpdaidl.NewIFingerprintDaemonProxy(obj), err
 }

@@ -60,6 +60,7 @@ func askGatekeeper[T any](ctx context.Context, d *Daemon, timeout time.Duration,
 	if err != nil {
 		return answer, err
 	}
+	defer daemon.AsBinder().Release()
 	gatekeeper, err := daemon.GetGatekeeper(ctx)
 	if err == nil {
 		defer gatekeeper.AsBinder().Release()

@@ -132,6 +132,7 @@ func (l *Link) open() (*Conn, error) {
 	}
 	c := &Conn{link: l, daemon: daemon, user: noUser}
 	c.ctx, c.cancel = binder.WhileAlive(l.ctx, daemon)
+	context.AfterFunc(c.ctx, daemon.AsBinder().Release)
 	ctx, cancel := context.WithTimeout(c.ctx, l.daemon.timeouts.Call)
 	defer cancel()
 	if err = daemon.Init(ctx, l.callback); err == nil {
@@ -175,47 +176,66 @@ func nudge(hint chan<- struct{}) {
 	}
 }
 
+// keepConnected is the link's own goroutine. It connects whenever there is no connection, ever more
+// slowly while that fails or leads nowhere.
 func (l *Link) keepConnected() {
-	backoff, reported := firstBackoff, ""
+	backoff := firstBackoff
+	var reported string // the last failure in the log
 	for l.ctx.Err() == nil {
-		daemon, err := l.daemon.await(l.ctx)
-		var conn *Conn
+		// running ends with the daemon, since its successor deserves an attempt at once.
+		running, forget, err := l.awaitDaemon()
+		var proven bool
 		if err == nil {
-			conn, err = l.Connect(l.ctx)
+			proven, err = l.holdConnection()
 		}
 		switch {
 		case err == nil:
 			reported = ""
-			conn.dieWithDaemon()
-			if conn.proven.Load() {
-				backoff = firstBackoff
-				continue
-			}
-			select { // the hint that announced this very connection
-			case <-l.connected:
-			default:
-			}
-		case errors.Is(err, errDaemonSilent):
-			backoff = firstBackoff // the attempt was slow enough
-		}
-		if err != nil && l.ctx.Err() == nil && err.Error() != reported {
+		case l.ctx.Err() == nil && err.Error() != reported:
 			reported = err.Error()
 			l.log.Warn("cannot connect to the HAL", "cause", err)
 		}
-		l.pause(backoff, daemon)
-		backoff = min(2*backoff, maxBackoff)
+		if proven || errors.Is(err, errDaemonSilent) { // a silent daemon made the attempt slow enough
+			backoff = firstBackoff
+		}
+		if !proven {
+			l.pause(running, backoff)
+			backoff = min(2*backoff, maxBackoff)
+		}
+		forget()
 	}
 }
 
-// pause waits for d, or less if a new attempt has a better chance.
-func (l *Link) pause(d time.Duration, daemon fpdaidl.IFingerprintDaemonProxy) {
-	ctx, cancel := context.WithTimeout(l.ctx, d)
-	defer cancel()
-	if daemon.AsBinder() != nil {
-		ctx, cancel = binder.WhileAlive(ctx, daemon)
-		defer cancel()
+// awaitDaemon waits for a daemon, and returns a context that ends with it.
+func (l *Link) awaitDaemon() (running context.Context, forget func(), err error) {
+	daemon, err := l.daemon.follower.Wait(l.ctx)
+	if err != nil {
+		return l.ctx, func() {}, err
 	}
+	running, forget = binder.WhileAlive(l.ctx, daemon)
+	context.AfterFunc(running, daemon.AsBinder().Release)
+	return running, forget, nil
+}
+
+// holdConnection connects, and returns when that connection has ended. proven says that the sensor
+// answered a request on it.
+func (l *Link) holdConnection() (proven bool, err error) {
+	conn, err := l.Connect(l.ctx)
+	if err != nil {
+		return false, err
+	}
+	conn.dieWithDaemon()
+	select { // the hint that announced this very connection
+	case <-l.connected:
+	default:
+	}
+	return conn.proven.Load(), nil
+}
+
+// pause waits for d, or less if ctx ends or a new attempt has a better chance.
+func (l *Link) pause(ctx context.Context, d time.Duration) {
 	select {
+	case <-time.After(d):
 	case <-ctx.Done():
 	case <-l.connected:
 	case <-l.restarted:

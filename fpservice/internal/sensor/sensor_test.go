@@ -28,7 +28,7 @@ const (
 	device = 7
 )
 
-// daemon has one template, and is its own registry.
+// daemon has one template, and is its own follower.
 type daemon struct {
 	fpdaidl.UnimplementedIFingerprintDaemon
 	stub          binder.Object
@@ -42,8 +42,13 @@ type daemon struct {
 	enumerations  atomic.Int32
 }
 
-func (d *daemon) Check(context.Context, string) (binder.Object, error) { return d.stub, nil }
-func (d *daemon) Wait(context.Context, string) (binder.Object, error)  { return d.stub, nil }
+func (d *daemon) Wait(ctx context.Context) (fpdaidl.IFingerprintDaemonProxy, error) {
+	return d.Check(ctx)
+}
+
+func (d *daemon) Check(context.Context) (fpdaidl.IFingerprintDaemonProxy, error) {
+	return fpdaidl.NewIFingerprintDaemonProxy(d.stub), nil
+}
 
 func (d *daemon) Init(_ context.Context, callback fpdaidl.IFingerprintDaemonCallbackProxy) error {
 	d.callback.Store(&callback)
@@ -117,7 +122,7 @@ func withSensor(t *testing.T, d *daemon, f func(*testing.T, *Sensor)) {
 	synctest.Test(t, func(t *testing.T) {
 		d.stub = fpdaidl.NewIFingerprintDaemonStub(d).AsBinder()
 		s := New(Config{
-			Dir: dir, Daemon: hal.NewDaemon(d, hal.Timeouts{Call: 4 * time.Second}), Lockouts: lockout.NewTracker(dir, time.Minute, nil),
+			Dir: dir, Daemon: hal.NewDaemon(d, nil, hal.Timeouts{Call: 4 * time.Second}), Lockouts: lockout.NewTracker(dir, time.Minute, nil),
 			Watcher: noWatcher{}, Log: slog.New(slog.DiscardHandler), DefaultUser: func() int32 { return user },
 			Scheduler: scheduler.Timeouts{Cancel: 3 * time.Second}, EnrollTimeout: time.Minute, AnswerTimeout: 5 * time.Second,
 		})

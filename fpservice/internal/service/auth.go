@@ -77,7 +77,7 @@ func (s authService) show(ctx context.Context, p *livePrompt, info *wire.PromptI
 	if err != nil {
 		return err
 	}
-	if p.dialog = s.dialogs.Newest(); p.dialog == nil {
+	if p.dialog = s.newestDialog(); p.dialog == nil {
 		return errNoDialog
 	}
 	p.info = *info
@@ -88,7 +88,6 @@ func (s authService) show(ctx context.Context, p *livePrompt, info *wire.PromptI
 }
 
 func (s authService) CancelAuthentication(ctx context.Context, to wire.IBiometricPromptReceiverProxy) error {
-	defer to.AsBinder().Release()
 	if err := access.Prompt.Check(ctx); err != nil {
 		return err
 	}

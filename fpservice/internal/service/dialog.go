@@ -9,6 +9,16 @@ import (
 	"github.com/gobinder/gobinder/fpservice/internal/wire"
 )
 
+type dialogProxy = wire.IBiometricDialogProxy
+
+// newestDialog returns the dialog that registered last, or nil.
+func (s *Service) newestDialog() *binder.Outbox[dialogProxy] {
+	if all := s.dialogs.Outboxes(); len(all) > 0 {
+		return all[len(all)-1]
+	}
+	return nil
+}
+
 // promptDialog carries the session's messages to the dialog.
 type promptDialog struct{ *livePrompt }
 
@@ -18,25 +28,29 @@ func (d promptDialog) Show(plan prompt.Plan) {
 		UseSensor: plan.Sensor, CredentialAllowed: plan.Credential,
 	}
 	replies := wire.NewIBiometricDialogReceiverStub(dialogReceiver(d))
-	d.dialog.Send(func(ctx context.Context) error { return d.dialog.Listener.Show(ctx, info, replies) })
+	d.dialog.Send(func(ctx context.Context, to dialogProxy) error { return to.Show(ctx, info, replies) })
 }
 
 func (d promptDialog) Help(help codes.Help) {
-	d.dialog.Send(func(ctx context.Context) error { return d.dialog.Listener.OnHelp(ctx, int32(help)) })
+	d.dialog.Send(func(ctx context.Context, to dialogProxy) error { return to.OnHelp(ctx, int32(help)) })
 }
 
 func (d promptDialog) ShowCredential(why error) {
-	d.dialog.Send(func(ctx context.Context) error { return d.dialog.Listener.ShowCredential(ctx, failure(why)) })
+	d.dialog.Send(func(ctx context.Context, to dialogProxy) error { return to.ShowCredential(ctx, failure(why)) })
 }
 
 func (d promptDialog) Error(err error) {
-	d.dialog.Send(func(ctx context.Context) error { return d.dialog.Listener.OnError(ctx, failure(err)) })
+	d.dialog.Send(func(ctx context.Context, to dialogProxy) error { return to.OnError(ctx, failure(err)) })
 }
 
-func (d promptDialog) Rejected()      { d.dialog.Send(d.dialog.Listener.OnRejected) }
-func (d promptDialog) Paused()        { d.dialog.Send(d.dialog.Listener.OnPaused) }
-func (d promptDialog) Authenticated() { d.dialog.Send(d.dialog.Listener.OnAuthenticated) }
-func (d promptDialog) Hide()          { d.dialog.Send(d.dialog.Listener.Hide) }
+func (d promptDialog) Rejected()      { d.tell(dialogProxy.OnRejected) }
+func (d promptDialog) Paused()        { d.tell(dialogProxy.OnPaused) }
+func (d promptDialog) Authenticated() { d.tell(dialogProxy.OnAuthenticated) }
+func (d promptDialog) Hide()          { d.tell(dialogProxy.Hide) }
+
+func (d promptDialog) tell(method func(dialogProxy, context.Context) error) {
+	d.dialog.Send(func(ctx context.Context, to dialogProxy) error { return method(to, ctx) })
+}
 
 // dialogReceiver carries the dialog's messages to the session. It needs no permission check,
 // because only the dialog is given it.

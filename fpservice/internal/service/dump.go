@@ -78,7 +78,7 @@ func (s *Service) dumpAuth(_ context.Context, w io.Writer, args []string) error 
 	} else {
 		d.line("Sensor: fingerprint, strength %#x, now %#x", s.Settings.Sensor.Strength.Authenticators, s.Settings.Sensor.Current())
 	}
-	d.line("Dialog registered: %t", s.dialogs.Newest() != nil)
+	d.line("Dialog registered: %t", s.newestDialog() != nil)
 	if p := s.prompts.current(); p != nil {
 		d.line("Prompt: %q, user %d, for uid %d pid %d", p.info.Title, p.job.User, p.job.Caller.UID, p.job.Caller.PID)
 	} else {

@@ -7,18 +7,29 @@ import (
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/internal/access"
-	"github.com/gobinder/gobinder/fpservice/internal/peer"
 	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
 	"github.com/gobinder/gobinder/fpservice/internal/wire"
 )
 
-// enlist adds a listener to a set, if the caller passes the rule.
-func enlist[T binder.Interface](ctx context.Context, rule access.Rule, set *peer.Set[T], listener T) (*peer.Member[T], error) {
+// maxListeners is how many listeners of one kind a uid may have.
+const maxListeners = 64
+
+func newListeners[T binder.Interface]() *binder.Listeners[T] {
+	return &binder.Listeners[T]{Backlog: backlog, PerUser: maxListeners}
+}
+
+// closeListeners gives the events that are waiting until ctx ends to go.
+func closeListeners[T binder.Interface](ctx context.Context, list *binder.Listeners[T]) {
+	_ = list.Drain(ctx) // a listener that is stuck learns of the service's death instead
+	list.Close()
+}
+
+// enlist adds a listener to a list, if the caller passes the rule.
+func enlist[T binder.Interface](ctx context.Context, rule access.Rule, list *binder.Listeners[T], listener T) (*binder.Outbox[T], error) {
 	if err := rule.Check(ctx); err != nil {
-		listener.AsBinder().Release()
 		return nil, err
 	}
-	return set.Add(ctx, listener)
+	return list.Add(ctx, listener)
 }
 
 // Removing a listener takes no permission, because only its owner can name it.
@@ -28,7 +39,7 @@ func (s fingerprintService) AddSensorListener(ctx context.Context, listener wire
 }
 
 func (s fingerprintService) RemoveSensorListener(_ context.Context, listener wire.ISensorListenerProxy) error {
-	s.watchers.set.Remove(listener)
+	s.watchers.list.Remove(listener)
 	return nil
 }
 
@@ -63,33 +74,35 @@ func (s authService) UnregisterDialog(_ context.Context, dialog wire.IBiometricD
 }
 
 func (s *Service) announceUnlock(user int32) {
-	s.lockoutCallbacks.Send(func(ctx context.Context, to wire.ILockoutResetCallbackProxy) error {
+	s.lockoutCallbacks.Broadcast(func(ctx context.Context, to wire.ILockoutResetCallbackProxy) error {
 		return to.OnLockoutReset(ctx, user)
 	})
 }
 
 // watchers are the sensor's listeners. Together they are its sensor.Watcher.
 type watchers struct {
-	set *peer.Set[wire.ISensorListenerProxy]
+	list *binder.Listeners[wire.ISensorListenerProxy]
 
 	mu    sync.Mutex // keeps the states that a listener hears in order
 	state wire.SensorState
 	user  int32
 }
 
-func newWatchers(g *peer.Group) *watchers {
-	return &watchers{set: peer.NewSet[wire.ISensorListenerProxy](g), state: wire.SensorStateIdle, user: access.Anyone}
+func newWatchers() *watchers {
+	return &watchers{list: newListeners[wire.ISensorListenerProxy](), state: wire.SensorStateIdle, user: access.Anyone}
 }
 
 func (w *watchers) add(ctx context.Context, listener wire.ISensorListenerProxy) error {
-	member, err := enlist(ctx, access.Manage, w.set, listener)
+	outbox, err := enlist(ctx, access.Manage, w.list, listener)
 	if err != nil {
 		return err
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	state, user := w.state, w.user
-	member.Send(func(ctx context.Context) error { return listener.OnStateChanged(ctx, state, user) })
+	outbox.Send(func(ctx context.Context, to wire.ISensorListenerProxy) error {
+		return to.OnStateChanged(ctx, state, user)
+	})
 	return nil
 }
 
@@ -103,7 +116,7 @@ func (w *watchers) change(state wire.SensorState, user int32) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.state, w.user = state, user
-	w.set.Send(func(ctx context.Context, to wire.ISensorListenerProxy) error {
+	w.list.Broadcast(func(ctx context.Context, to wire.ISensorListenerProxy) error {
 		return to.OnStateChanged(ctx, state, user)
 	})
 }
@@ -122,11 +135,11 @@ func (w *watchers) Listening(kind scheduler.Kind, user int32) {
 func (w *watchers) Idle() { w.change(wire.SensorStateIdle, access.Anyone) }
 
 func (w *watchers) Acquired(help codes.Help) {
-	w.set.Send(func(ctx context.Context, to wire.ISensorListenerProxy) error { return to.OnAcquired(ctx, int32(help)) })
+	w.list.Broadcast(func(ctx context.Context, to wire.ISensorListenerProxy) error { return to.OnAcquired(ctx, int32(help)) })
 }
 
 func (w *watchers) EnrollProgress(remaining int32) {
-	w.set.Send(func(ctx context.Context, to wire.ISensorListenerProxy) error {
+	w.list.Broadcast(func(ctx context.Context, to wire.ISensorListenerProxy) error {
 		return to.OnEnrollProgress(ctx, remaining)
 	})
 }

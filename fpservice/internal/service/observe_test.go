@@ -10,7 +10,6 @@ import (
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/fingerprint"
-	"github.com/gobinder/gobinder/fpservice/internal/peer"
 	"github.com/gobinder/gobinder/fpservice/internal/wire"
 )
 
@@ -39,7 +38,7 @@ func TestListenerFollowsTheSensorThroughARestart(t *testing.T) {
 	r.hal.now().progress(2, 1, 0)
 	overlay.expect("state 1 for 70002", "acquired 3", "remaining 1", "remaining 0", "state 0 for -1")
 	stop()
-	if r.service.watchers.set.Newest() != nil {
+	if r.service.watchers.list.Outboxes() != nil {
 		t.Error("the listener is still there")
 	}
 }
@@ -49,7 +48,7 @@ func TestListenersAreBoundedAndGoWithTheirProcess(t *testing.T) {
 	add := func(callback binder.Object) error {
 		return r.fp.AddLockoutResetCallback(r.ctx, wire.NewILockoutResetCallbackProxy(callback))
 	}
-	for range peer.MaxListeners {
+	for range maxListeners {
 		callback := binder.NewLocal("token", nil)
 		r.must(add(callback))
 		r.must(add(callback))
@@ -58,7 +57,7 @@ func TestListenersAreBoundedAndGoWithTheirProcess(t *testing.T) {
 	r.wantErr(add(extra), binder.ErrIllegalState, "64")
 	r.awaitRelease(extra)
 	r.app.Close()
-	r.eventually("the listeners are gone", func() bool { return r.service.lockoutCallbacks.Newest() == nil })
+	r.eventually("the listeners are gone", func() bool { return r.service.lockoutCallbacks.Outboxes() == nil })
 }
 
 func TestDumpShowsCountsAndRecentOperations(t *testing.T) {

@@ -128,7 +128,6 @@ func (s fingerprintService) CancelEnrollment(ctx context.Context, to receiver, r
 }
 
 func (s fingerprintService) cancel(ctx context.Context, rule access.Rule, kind scheduler.Kind, to receiver, requestID int64) error {
-	defer to.AsBinder().Release()
 	if err := rule.Check(ctx); err != nil {
 		return err
 	}

@@ -7,9 +7,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/internal/heartbeat"
-	"github.com/gobinder/gobinder/fpservice/internal/peer"
 	"github.com/gobinder/gobinder/fpservice/internal/prompt"
 	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
 	"github.com/gobinder/gobinder/fpservice/internal/sensor"
@@ -69,40 +69,40 @@ type livePrompt struct {
 	service *Service
 	job     sensor.Job
 	info    wire.PromptInfo
-	app     *peer.Peer
+	app     *recipient
 	to      wire.IBiometricPromptReceiverProxy
-	dialog  *peer.Member[wire.IBiometricDialogProxy]
+	dialog  *binder.Outbox[dialogProxy]
 	session *prompt.Session
 }
 
 // watch ends the prompt if the app or the dialog goes away.
 func (p *livePrompt) watch() {
 	timeout := time.Duration(p.service.Settings.Timeouts.Dialog)
-	defer heartbeat.Start(p.app.Alive(), timeout, p.dialog.Listener.AsBinder().Ping, p.session.DialogLost)()
+	defer heartbeat.Start(p.app.alive(), timeout, p.dialog.Listener().AsBinder().Ping, p.session.DialogLost)()
 	select {
-	case <-p.app.Alive().Done():
+	case <-p.app.alive().Done():
 		p.session.Abort(errAppGone)
-	case <-p.dialog.Alive().Done():
+	case <-p.dialog.Context().Done():
 		p.session.DialogLost(errors.New("it has exited"))
 	}
 }
 
-func (p *livePrompt) Rejected() { p.app.Send(p.to.OnAuthenticationFailed) }
+func (p *livePrompt) Rejected() { p.app.send(p.to.OnAuthenticationFailed) }
 
 func (p *livePrompt) Finish(o prompt.Outcome) {
 	p.service.prompts.live.CompareAndSwap(p, nil)
 	switch {
 	case errors.Is(o.Err, codes.NegativeButton):
-		p.app.Close(p.to.OnNegativeButton)
+		p.app.finish(p.to.OnNegativeButton)
 	case o.Err != nil:
-		p.app.Close(func(ctx context.Context) error { return p.to.OnError(ctx, failure(o.Err)) })
+		p.app.finish(func(ctx context.Context) error { return p.to.OnError(ctx, failure(o.Err)) })
 	default:
 		token := p.service.shareToken(p.job.User, p.info.OperationID, o.Token, o.ByCredential)
 		by := wire.IBiometricPromptReceiverTypeBiometric
 		if o.ByCredential {
 			by = wire.IBiometricPromptReceiverTypeDeviceCredential
 		}
-		p.app.Close(func(ctx context.Context) error { return p.to.OnAuthenticationSucceeded(ctx, by, token) })
+		p.app.finish(func(ctx context.Context) error { return p.to.OnAuthenticationSucceeded(ctx, by, token) })
 	}
 }
 

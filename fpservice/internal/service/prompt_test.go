@@ -333,7 +333,7 @@ func TestNewestDialogDrawsAndTheOlderTakesOverAgain(t *testing.T) {
 
 	r.restartService()
 	d.expectHidden()
-	r.eventually("the dialog is back", func() bool { return r.service.dialogs.Newest() != nil })
+	r.eventually("the dialog is back", func() bool { return r.service.newestDialog() != nil })
 	r.ask(&fingerOnly)
 	older.next(biometric.AskFinger)
 }

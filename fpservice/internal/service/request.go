@@ -7,7 +7,6 @@ import (
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/internal/access"
-	"github.com/gobinder/gobinder/fpservice/internal/peer"
 	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
 	"github.com/gobinder/gobinder/fpservice/internal/sensor"
 	"github.com/gobinder/gobinder/fpservice/internal/wire"
@@ -18,8 +17,8 @@ var errAppGone = fmt.Errorf("%w: the app has gone", scheduler.ErrCanceled)
 // A request is one call that is answered through a receiver. It is the job's sensor.Progress.
 type request struct {
 	sensor.Job
-	peer *peer.Peer
-	to   wire.IFingerprintServiceReceiverProxy
+	app *recipient
+	to  wire.IFingerprintServiceReceiverProxy
 	// abandoned reports, during the call, whether the app has stopped waiting for it to return.
 	abandoned func() bool
 }
@@ -31,13 +30,13 @@ func (s *Service) accept(ctx context.Context, rule access.Rule, userID int32, to
 	if err != nil {
 		return nil, err
 	}
-	r := &request{Job: job, peer: app, to: to, abandoned: func() bool { return ctx.Err() != nil }}
+	r := &request{Job: job, app: app, to: to, abandoned: func() bool { return ctx.Err() != nil }}
 	r.Progress = r
 	return r, nil
 }
 
-// admit is accept for any kind of receiver. It takes over the hold on it.
-func (s *Service) admit(ctx context.Context, rule access.Rule, userID int32, to binder.Interface, check func(user int32) error) (sensor.Job, *peer.Peer, error) {
+// admit is accept for any kind of receiver.
+func (s *Service) admit(ctx context.Context, rule access.Rule, userID int32, to binder.Interface, check func(user int32) error) (sensor.Job, *recipient, error) {
 	user, err := rule.User(ctx, userID)
 	if err == nil && check != nil {
 		err = check(user)
@@ -46,10 +45,9 @@ func (s *Service) admit(ctx context.Context, rule access.Rule, userID int32, to 
 		err = raise(scheduler.ErrClosed)
 	}
 	if err != nil {
-		to.AsBinder().Release()
 		return sensor.Job{}, nil, err
 	}
-	return sensor.Job{User: user, Caller: binder.CallerOf(ctx), Token: to.AsBinder()}, s.peers.Open(ctx, to), nil
+	return sensor.Job{User: user, Caller: binder.CallerOf(ctx), Token: to.AsBinder()}, s.receivers.add(ctx, to), nil
 }
 
 // track takes what the sensor said to a request: a refusal finishes it, and an operation is
@@ -60,7 +58,7 @@ func (r *request) track(op *scheduler.Operation, refusal error) int64 {
 		return 0
 	}
 	if op.Kind != scheduler.Remove {
-		context.AfterFunc(r.peer.Alive(), func() { op.Cancel(errAppGone) })
+		context.AfterFunc(r.app.alive(), func() { op.Cancel(errAppGone) })
 		if r.abandoned() { // the app's cancel may have come before there was anything to cancel
 			op.Cancel(scheduler.ErrCanceled)
 		}
@@ -69,23 +67,23 @@ func (r *request) track(op *scheduler.Operation, refusal error) int64 {
 }
 
 // finish sends the final callback: the error if there is one, or else success.
-func (r *request) finish(err error, success peer.Message) {
+func (r *request) finish(err error, success message) {
 	if err != nil {
 		success = func(ctx context.Context) error { return r.to.OnError(ctx, failure(err)) }
 	}
-	r.peer.Close(success)
+	r.app.finish(success)
 }
 
 func (r *request) Listening(touches int32) {
-	r.peer.Send(func(ctx context.Context) error { return r.to.OnListening(ctx, touches) })
+	r.app.send(func(ctx context.Context) error { return r.to.OnListening(ctx, touches) })
 }
 
 func (r *request) Acquired(help codes.Help) {
-	r.peer.Send(func(ctx context.Context) error { return r.to.OnAcquired(ctx, int32(help)) })
+	r.app.send(func(ctx context.Context) error { return r.to.OnAcquired(ctx, int32(help)) })
 }
 
 func (r *request) EnrollProgress(remaining int32) {
-	r.peer.Send(func(ctx context.Context) error { return r.to.OnEnrollProgress(ctx, remaining) })
+	r.app.send(func(ctx context.Context) error { return r.to.OnEnrollProgress(ctx, remaining) })
 }
 
-func (r *request) Rejected() { r.peer.Send(r.to.OnAuthenticationFailed) }
+func (r *request) Rejected() { r.app.send(r.to.OnAuthenticationFailed) }

@@ -11,11 +11,11 @@ import (
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/internal/access"
 	"github.com/gobinder/gobinder/fpservice/internal/datadir"
 	"github.com/gobinder/gobinder/fpservice/internal/hal"
 	"github.com/gobinder/gobinder/fpservice/internal/lockout"
-	"github.com/gobinder/gobinder/fpservice/internal/peer"
 	"github.com/gobinder/gobinder/fpservice/internal/prompt"
 	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
 	"github.com/gobinder/gobinder/fpservice/internal/sensor"
@@ -39,25 +39,29 @@ type Config struct {
 // A Service is the state that the interfaces share.
 type Service struct {
 	Config
-	registry *servicemanager.Client
-	daemon   *hal.Daemon
-	seat     *access.Seat
-	lockouts *lockout.Tracker
-	sensor   *sensor.Sensor // nil if the feature is off
-	prompts  promptSlot
-	closing  atomic.Bool
+	registry     *servicemanager.Client
+	fingerprintd *servicemanager.Follower[fpdaidl.IFingerprintDaemonProxy]
+	daemon       *hal.Daemon
+	seat         *access.Seat
+	lockouts     *lockout.Tracker
+	sensor       *sensor.Sensor // nil if the feature is off
+	prompts      promptSlot
+	closing      atomic.Bool
 
-	peers            *peer.Group
+	receivers        *receivers
 	watchers         *watchers
-	lockoutCallbacks *peer.Set[wire.ILockoutResetCallbackProxy]
-	keystores        *peer.Set[wire.IAuthTokenListenerProxy]
-	dialogs          *peer.Set[wire.IBiometricDialogProxy]
+	lockoutCallbacks *binder.Listeners[wire.ILockoutResetCallbackProxy]
+	keystores        *binder.Listeners[wire.IAuthTokenListenerProxy]
+	dialogs          *binder.Listeners[wire.IBiometricDialogProxy]
 }
 
 // Start publishes the interfaces, waiting under ctx for a service manager. It does not wait for
 // fingerprintd.
 func Start(ctx context.Context, c Config) (*Service, error) {
-	s := newService(c)
+	s, err := newService(c)
+	if err != nil {
+		return nil, err
+	}
 	if err := s.publish(ctx); err != nil {
 		s.Close()
 		return nil, err
@@ -65,15 +69,20 @@ func Start(ctx context.Context, c Config) (*Service, error) {
 	return s, nil
 }
 
-func newService(c Config) *Service {
+func newService(c Config) (s *Service, err error) {
 	t := c.Settings.Timeouts
-	s := &Service{Config: c, registry: servicemanager.NewClient(c.Process, servicemanager.WithLogger(c.Log))}
-	s.peers = peer.NewGroup(c.Process, time.Duration(t.App), c.Log)
-	s.watchers = newWatchers(s.peers)
-	s.lockoutCallbacks = peer.NewSet[wire.ILockoutResetCallbackProxy](s.peers)
-	s.keystores = peer.NewSet[wire.IAuthTokenListenerProxy](s.peers)
-	s.dialogs = peer.NewSet[wire.IBiometricDialogProxy](s.peers)
-	s.daemon = hal.NewDaemon(s.registry, hal.Timeouts{Call: time.Duration(t.Call), PIN: time.Duration(t.PIN)})
+	s = &Service{Config: c, registry: servicemanager.NewClient(c.Process, servicemanager.WithLogger(c.Log))}
+	s.fingerprintd, err = servicemanager.Follow(s.registry, fpdaidl.IFingerprintDaemonServiceName, fpdaidl.NewIFingerprintDaemonProxy, nil, nil)
+	if err != nil {
+		s.registry.Close()
+		return nil, err
+	}
+	s.receivers = &receivers{process: c.Process, timeout: time.Duration(t.App), log: c.Log, open: map[*recipient]bool{}}
+	s.watchers = newWatchers()
+	s.lockoutCallbacks = newListeners[wire.ILockoutResetCallbackProxy]()
+	s.keystores = newListeners[wire.IAuthTokenListenerProxy]()
+	s.dialogs = newListeners[wire.IBiometricDialogProxy]()
+	s.daemon = hal.NewDaemon(s.fingerprintd, s.registry, hal.Timeouts{Call: time.Duration(t.Call), PIN: time.Duration(t.PIN)})
 	s.seat = access.NewSeat(c.Dir.CurrentUser(), c.Settings.Apps.BlockedUIDs, c.Foreground)
 	s.lockouts = lockout.NewTracker(c.Dir, time.Duration(t.Lockout), s.announceUnlock)
 	if c.Settings.Fingerprint() {
@@ -85,17 +94,17 @@ func newService(c Config) *Service {
 			EnrollTimeout: time.Duration(t.Enroll), AnswerTimeout: time.Duration(t.Answer),
 		})
 	}
-	return s
+	return s, nil
 }
 
 // publish adds "fingerprint" last, so that whoever finds it finds the others.
 func (s *Service) publish(ctx context.Context) error {
 	err := s.add(ctx, wire.ICredentialServiceServiceName, wire.NewICredentialServiceStub(credentialService{s}))
 	if err == nil {
-		err = s.add(ctx, wire.IAuthServiceServiceName, wire.NewIAuthServiceStub(authService{s}, binder.WithDump(s.dumpAuth)))
+		err = s.add(ctx, wire.IAuthServiceServiceName, wire.NewIAuthServiceStub(authService{s}, binder.WithAutoRelease(), binder.WithDump(s.dumpAuth)))
 	}
 	if err == nil && s.sensor != nil {
-		err = s.add(ctx, wire.IFingerprintServiceServiceName, wire.NewIFingerprintServiceStub(fingerprintService{s}, binder.WithDump(s.dumpFingerprint)))
+		err = s.add(ctx, wire.IFingerprintServiceServiceName, wire.NewIFingerprintServiceStub(fingerprintService{s}, binder.WithAutoRelease(), binder.WithDump(s.dumpFingerprint)))
 	}
 	return err
 }
@@ -115,8 +124,14 @@ func (s *Service) Close() {
 		s.sensor.Close()
 	}
 	s.lockouts.Close()
-	s.peers.Close(farewell)
-	s.daemon.Close()
+	ctx, cancel := context.WithTimeout(context.Background(), farewell)
+	defer cancel()
+	s.receivers.close(ctx)
+	closeListeners(ctx, s.watchers.list)
+	closeListeners(ctx, s.lockoutCallbacks)
+	closeListeners(ctx, s.keystores)
+	closeListeners(ctx, s.dialogs)
+	s.fingerprintd.Close()
 	s.registry.Close()
 }
 
@@ -135,7 +150,7 @@ func (s *Service) shareToken(user int32, operationID int64, token []byte, byPIN 
 	if !byPIN && !s.isStrong() {
 		return nil
 	}
-	s.keystores.Send(func(ctx context.Context, to wire.IAuthTokenListenerProxy) error {
+	s.keystores.Broadcast(func(ctx context.Context, to wire.IAuthTokenListenerProxy) error {
 		return to.OnAuthToken(ctx, user, token)
 	})
 	if operationID == 0 {
