@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -76,6 +77,28 @@ func TestCloseEndsAWaitForTheManager(t *testing.T) {
 	}()
 	p.Close()
 	w.is(receive(w, result), binder.ErrClosed)
+}
+
+// The waiter's own socket keeps the kernel from reporting that the folder itself was deleted.
+func TestWaitForAManagerOutlastsItsFolder(t *testing.T) {
+	w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{})
+	p, result := w.join(), make(chan error, 1)
+	w.share(p, newService(), w.join())
+	w.lobby.Close()
+	go func() {
+		_, err := p.WaitManager(w.ctx)
+		result <- err
+	}()
+	w.eventually("the folder is watched", func() bool {
+		infos, _ := filepath.Glob("/proc/self/fdinfo/*")
+		return slices.ContainsFunc(infos, func(path string) bool {
+			info, _ := os.ReadFile(path)
+			return strings.Contains(string(info), "inotify wd:")
+		})
+	})
+	w.ok(os.RemoveAll(w.dir))
+	w.openLobby(binder.ManagerConfig{})
+	w.ok(receive(w, result))
 }
 
 func TestCallsGoOnWithoutTheManager(t *testing.T) {

@@ -180,12 +180,17 @@ func (f Folder) AwaitManager(ctx context.Context, found func() bool) error {
 func (f Folder) watchForManager(w *watch) {
 	const changes = unix.IN_CREATE | unix.IN_MOVED_TO | unix.IN_DELETE_SELF | unix.IN_MOVE_SELF
 	dir, missing := f.Path, ""
-	err := w.add(dir, changes)
-	for errors.Is(err, unix.ENOENT) {
+	var err, parentErr error
+	for {
+		// A folder reports its own deletion only when the last socket that was
+		// bound in it has closed. Its parent reports that at once.
+		parentErr = w.add(filepath.Dir(dir), unix.IN_DELETE|unix.IN_MASK_ADD)
+		if err = w.add(dir, changes|unix.IN_MASK_ADD); !errors.Is(err, unix.ENOENT) {
+			break
+		}
 		dir, missing = filepath.Dir(dir), dir
-		err = w.add(dir, changes)
 	}
 	// Polling covers a folder that this user may not look into yet, or that was made just now.
 	_, statErr := os.Stat(missing)
-	w.polling = err != nil || statErr == nil
+	w.polling = err != nil || parentErr != nil || statErr == nil
 }
