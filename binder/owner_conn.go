@@ -67,7 +67,7 @@ func (c *ownerConn) transact(ctx context.Context, r *remoteRef, code Code, data 
 		return nil, c.callOneway(ctx, r, &h, data, metadata)
 	}
 	reply, err := c.call(ctx, &h, data, metadata)
-	if err != nil && r.dead.Load() && c.alive() {
+	if err != nil && r.gone.Load() {
 		// The owner never knew the object, and has said so ahead of its reply.
 		return nil, notRun(ErrDeadObject)
 	}

@@ -34,6 +34,8 @@ type remoteRef struct {
 	uses atomic.Int64
 	// dead is set once this proxy has acted on the object's death.
 	dead atomic.Bool
+	// gone is set before dead, if the owner says that it does not know the object.
+	gone atomic.Bool
 
 	// Guarded by the lock of conn.proxies.
 	released   bool

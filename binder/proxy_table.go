@@ -237,6 +237,7 @@ func (t *proxyTable) objectGone(handle uint32) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if r := t.byHandle[handle]; r != nil {
+		r.gone.Store(true)
 		t.markDead(r)
 		t.removeIfSettled(r)
 	}
