@@ -92,15 +92,24 @@ func (w *worker) overfill(ctx context.Context, target reference) {
 	w.echo(ctx, target, w.roll(2*transportBytes))
 }
 
-// offer returns a hold on something to pass on: a new object, or another's, dead or alive.
+// offer returns a hold on something to pass on: a new object, or another's, dead
+// or alive. It may be this worker's last, whose release then races the receiver's claim.
 func (w *worker) offer() reference {
-	if w.roll(2) == 0 {
-		if r, holding := w.pick(); holding {
-			count(thirdPartyHandOffs)
-			return r
-		}
+	var (
+		r       reference
+		holding bool
+	)
+	switch w.roll(4) {
+	case 0:
+		r, holding = w.pick()
+	case 1:
+		r, holding = w.take()
 	}
-	return w.mint(false)
+	if !holding {
+		return w.mint(false)
+	}
+	count(thirdPartyHandOffs)
+	return r
 }
 
 func (w *worker) pass(ctx context.Context, target reference, flags binder.Flags) {
@@ -108,7 +117,6 @@ func (w *worker) pass(ctx context.Context, target reference, flags binder.Flags)
 	gift := w.offer()
 	w.writeReference(r.Parcel, gift)
 	gift.Release()
-	w.dropOne() // at times the gift itself, whose release then races the receiver's claim
 	reply, _ := r.send(ctx)
 	reply.Release()
 }

@@ -141,11 +141,16 @@ func (w *worker) pick() (reference, bool) {
 	return r, true
 }
 
+// take returns the worker's own hold on a random object.
+func (w *worker) take() (reference, bool) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return takeRandom(&w.held, w.random)
+}
+
 // dropOne releases a random object, or now and then leaves it to the collector.
 func (w *worker) dropOne() (dropped bool) {
-	w.mu.Lock()
-	r, dropped := takeRandom(&w.held, w.random)
-	w.mu.Unlock()
+	r, dropped := w.take()
 	if dropped && w.roll(10) > 0 {
 		r.Release()
 	}
