@@ -63,3 +63,19 @@ binderctl dump fingerprint
 
 kill $supervisor
 wait $supervisor
+
+# Where a finger passes sudo, users keep their prints but cannot add one.
+cp /run/settings/fprintd/policy.toml /run/settings/
+binderctl up /run/settings/daemons.toml &
+supervisor=$!
+binderctl check --wait auth
+fpctl status --wait 30s
+as $alice fpctl verify &
+fpctl touch thumb
+wait $!
+echo 1234 | refused MANAGE_FINGERPRINT as $bob fpctl set-pin --pin-stdin
+echo 1234 | refused MANAGE_FINGERPRINT as $alice fpctl enroll --pin-stdin
+refused 'no such service' as $alice fpctl touch thumb
+
+kill $supervisor
+wait $supervisor

@@ -84,7 +84,7 @@ func (m *machine) logIn(prove func()) {
 
 func (m *machine) typePassword() {
 	m.alice.expect("Password:")
-	m.alice.send(password)
+	m.alice.sendSecret(password)
 }
 
 // startSudo returns once sudo asks for a finger.
@@ -110,7 +110,7 @@ func (m *machine) finishByPassword() time.Duration {
 	if !strings.HasSuffix(seen, askSudo) || strings.Contains(seen, "timed out") || strings.Contains(seen, "Place your") {
 		fail("sudo did not go straight to the password: %q", seen)
 	}
-	m.alice.send(password)
+	m.alice.sendSecret(password)
 	m.alice.ends(becameRoot)
 	return took
 }

@@ -58,7 +58,7 @@ func runSteps(report io.Writer, steps []step) (passed bool) {
 	var current step
 	defer func() {
 		if why := recover(); why != nil {
-			journal, _ := exec.Command("journalctl", "--boot", "--lines=80", "--output=short-monotonic").CombinedOutput()
+			journal, _ := exec.Command("journalctl", "--boot", "--lines=40", "--output=short-monotonic").CombinedOutput()
 			fmt.Fprintf(report, "%s\nFAIL %s: %v\n", journal, current.name, why)
 		}
 	}()

@@ -22,9 +22,15 @@ cp "$1" "$scratch/gobinder.tar.gz"
 GOOS=linux GOARCH=amd64 CGO_ENABLED=0 go build -o "$scratch/boot" "$here"
 tar -C "$scratch" --owner=0 --group=0 -cf "$scratch/disk.tar" boot gobinder.tar.gz
 
+# An emulated processor has no time for what the test does not need.
+options='root=/dev/vda rw console=ttyS0 quiet mitigations=off cryptomgr.notests modprobe.blacklist=kvm_amd gobinder.vmtest'
+for unit in serial-getty@ttyS0.service apt-daily.timer apt-daily-upgrade.timer dpkg-db-backup.timer fstrim.timer; do
+	options="$options systemd.mask=$unit"
+done
+
 # The first serial port is the console, and the second has the test's report.
 TMPDIR=$scratch timeout --foreground 30m qemu-system-x86_64 -accel tcg -smp 2 -m 1024 -nodefaults -display none \
-	-kernel "$guest/vmlinuz" -initrd "$guest/initrd.img" -append 'root=/dev/vda rw console=ttyS0 gobinder.vmtest' \
+	-kernel "$guest/vmlinuz" -initrd "$guest/initrd.img" -append "$options" \
 	-drive "file=$guest/root.ext2,format=raw,if=virtio,snapshot=on" \
 	-drive "file=$scratch/disk.tar,format=raw,if=virtio,readonly=on" \
 	-device virtio-rng-pci -serial "file:$cache/console.log" -serial stdio </dev/null | tee "$scratch/report"

@@ -29,7 +29,6 @@ func install(m *machine) {
 	m.root(`useradd -m -s /bin/bash -G sudo alice; useradd -m bob; echo alice:` + password + ` | chpasswd`)
 	m.root(loginFiles + " >/root/login-files")
 	m.root("tar -xzf gobinder.tar.gz -C /usr/local --strip-components=1 --no-overwrite-dir; systemctl daemon-reload")
-	m.refuses("systemctl start gobinder-fprintd-bridge", "Assertion failed")
 	m.root(loginFiles + " | diff /root/login-files -")
 	m.answeredBy("fprintd")
 	m.logIn(m.typePassword)
@@ -45,6 +44,7 @@ func refusePlantedPrints(m *machine) {
 	useVirtualSensor(m)
 	m.root(`systemd-sysusers; mkdir /etc/gobinder; cp /usr/local/share/gobinder/policy.toml /etc/gobinder/
 		systemctl start gobinder-fpservice; fpctl status --wait 2m`)
+	m.refuses("systemctl start gobinder-fprintd-bridge", "Assertion failed")
 	m.root("echo 1234 | " + asBob("fpctl set-pin --pin-stdin"))
 	m.root("echo 1234 | " + asBob("fpctl enroll --pin-stdin &") + " for i in 1 2 3 4 5; do fpctl touch --timeout 1m bob; done; wait $!")
 	m.refuses("gobinder-fprintd take-over", "these uids have prints")

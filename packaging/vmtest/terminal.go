@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/creack/pty"
+	"golang.org/x/sys/unix"
 )
 
 // patience allows for an emulated processor on a busy host.
@@ -45,6 +46,20 @@ func openLogin(user string) *terminal {
 func (t *terminal) send(line string) {
 	_, err := t.pty.WriteString(line + "\n")
 	must(err)
+}
+
+// sendSecret waits for echo to go off. pkttyagent turns it off only after its prompt, and discards
+// what has been typed by then. Nothing announces the change.
+func (t *terminal) sendSecret(line string) {
+	for start := time.Now(); time.Since(start) < patience; time.Sleep(20 * time.Millisecond) {
+		modes, err := unix.IoctlGetTermios(int(t.pty.Fd()), unix.TCGETS)
+		must(err)
+		if modes.Lflag&unix.ECHO == 0 {
+			t.send(line)
+			return
+		}
+	}
+	fail("the terminal would show the password")
 }
 
 // expect waits for the pattern, and returns all that was printed up to its end.
