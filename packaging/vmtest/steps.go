@@ -85,7 +85,6 @@ func enrol(m *machine) {
 		m.enroll(finger)
 		m.touch(finger, 5)
 		m.alice.ends("enroll-completed.*" + succeeded)
-		m.root("systemctl restart polkit") // it would remember the password
 	}
 	m.alice.run("fprintd-list alice", "right-index-finger.*left-thumb.*"+succeeded)
 }
