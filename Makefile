@@ -51,8 +51,11 @@ fuzz:
 		(cd "$$(dirname "$$file")" && go test -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 10x) || exit 1; \
 	done
 
+# iceoryx takes part if its C library is installed.
+ICEORYX := $(lastword $(wildcard /usr/include/iceoryx/v2*))
+
 bench:
-	cd bench && go run .
+	cd bench && $(if $(wildcard $(ICEORYX)/iceoryx_binding_c),CGO_CPPFLAGS=-I$(ICEORYX) go run -tags iceoryx,go run) .
 	go test ./cmd/internal/stackbench -run '^$$' -bench . -benchtime 1x
 
 clean:

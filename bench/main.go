@@ -81,8 +81,34 @@ gobinder-socket, if named, runs wherever gobinder does.`,
 			}
 			return r.WriteChart(cmd.OutOrStdout())
 		},
-	})
+	}, newScaleCommand())
 	return root
+}
+
+func newScaleCommand() *cobra.Command {
+	var connections int
+	plan := harness.Plan{}
+	cmd := &cobra.Command{
+		Use:   "scale",
+		Short: "Load one server with connections and objects, and with a tenth of them",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if connections < 10 {
+				return cli.Usagef("--connections must be at least 10")
+			}
+			var rows []report.Scale
+			for _, n := range []int{connections / 10, connections} {
+				row, err := plan.RunScale(cmd.Context(), n)
+				if err != nil {
+					return err
+				}
+				rows = append(rows, row)
+			}
+			return report.WriteScale(cmd.OutOrStdout(), rows)
+		},
+	}
+	cmd.Flags().IntVar(&connections, "connections", 10_000, "the larger load; each connection holds 100 objects")
+	return cmd
 }
 
 func oneOf[T any](all []T, name func(T) string) string {

@@ -47,7 +47,7 @@ func children(t *testing.T) (pids []string) {
 }
 
 func TestEverySystemRunsEachKindOfLoad(t *testing.T) {
-	names := []string{"callers-64", "oneway", "clients-16", "deadlines-64", "mesh", "records"}
+	names := []string{"callers-64", "oneway", "clients-16", "deadlines-64", "mesh", "records", "frames"}
 	r, output := runBriefly(t, "--scenario", strings.Join(names, ","))
 	want := -strings.Count(output, "skipping")
 	for _, s := range load.Scenarios {
@@ -71,6 +71,16 @@ func TestEveryScenarioRuns(t *testing.T) {
 	r, output := runBriefly(t, "--system=gobinder", "--scenario", strings.Join(names, ","), "--probe=allocations,lookups")
 	if len(r.Results) != len(names) || len(r.Costs) != 3 {
 		t.Errorf("%d results and %d costs:\n%s", len(r.Results), len(r.Costs), output)
+	}
+}
+
+func TestScaleReportsBothLoads(t *testing.T) {
+	output, status := bench(t.Context(), "scale", "--connections=20")
+	if status != 0 || !strings.Contains(output, "\n| 2 | 200 | ") || !strings.Contains(output, "\n| 20 | 2,000 | ") {
+		t.Errorf("exit status %d:\n%s", status, output)
+	}
+	if left := children(t); left != nil {
+		t.Errorf("processes left: %v", left)
 	}
 }
 

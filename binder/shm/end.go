@@ -12,10 +12,10 @@ import (
 )
 
 const (
-	// An end spins before it sleeps, but only if its last wait was short. So a fast
-	// stream needs no system call, and a slow one wastes no CPU.
-	spinTime  = 20 * time.Microsecond
-	shortWait = 200 * time.Microsecond
+	// spinTime is long enough for a sleeping peer to wake and answer.
+	spinTime = 100 * time.Microsecond
+	// maxBackoff is the most waits that go straight to sleep after a spin has failed.
+	maxBackoff = 255
 )
 
 var (
@@ -31,25 +31,22 @@ type end struct {
 	bell        *bell
 	own, theirs *cursor
 	// lead is that distance: all the frames for a writer, and none for a reader.
-	lead      uint64
-	multicore bool
-	closing   chan struct{}
+	lead    uint64
+	closing chan struct{}
 
 	// These belong to the goroutine between enter and leave.
-	count    uint64 // the shared copy is never read back
-	limit    uint64 // count may go up to this without another look at the peer's
-	lastWait time.Duration
-	broken   error
+	count uint64 // the shared copy is never read back
+	limit uint64 // count may go up to this without another look at the peer's
+	// skips is the number of waits left before the next spin, out of backoff.
+	skips, backoff int
+	broken         error
 
 	mu           sync.Mutex
 	busy, closed bool
 }
 
 func newEnd(m memory, b *bell, own, theirs *cursor, lead int) *end {
-	return &end{
-		memory: m, bell: b, own: own, theirs: theirs, lead: uint64(lead),
-		multicore: runtime.NumCPU() > 1, closing: make(chan struct{}),
-	}
+	return &end{memory: m, bell: b, own: own, theirs: theirs, lead: uint64(lead), closing: make(chan struct{})}
 }
 
 // enter keeps the memory mapped until leave.
@@ -102,6 +99,9 @@ func (e *end) release() {
 
 // ready reports whether the next frame is this end's to use.
 func (e *end) ready() (bool, error) {
+	if e.broken != nil {
+		return false, e.broken
+	}
 	if e.count < e.limit {
 		return true, nil
 	}
@@ -120,12 +120,8 @@ func (e *end) await(ctx context.Context) error {
 	if ready, err := e.ready(); ready || err != nil {
 		return err
 	}
-	start := time.Now()
-	defer func() { e.lastWait = time.Since(start) }()
-	for e.multicore && e.lastWait < shortWait && time.Since(start) < spinTime {
-		if ready, err := e.ready(); ready || err != nil {
-			return err
-		}
+	if e.spin() {
+		return nil
 	}
 
 	// Here we store and then load, and in advance the peer does the reverse, so at
@@ -148,6 +144,28 @@ func (e *end) await(ctx context.Context) error {
 			return ctx.Err()
 		}
 	}
+}
+
+// spin reports whether the frame became ready in a moment. Each failure doubles
+// the number of waits that do not try, so a fast stream needs no system call, and
+// a slow one or a crowded machine wastes little.
+func (e *end) spin() bool {
+	if runtime.NumCPU() == 1 {
+		return false
+	}
+	if e.skips > 0 {
+		e.skips--
+		return false
+	}
+	for start := time.Now(); time.Since(start) < spinTime; {
+		if ready, _ := e.ready(); ready {
+			e.backoff /= 2
+			return true
+		}
+	}
+	e.backoff = min(2*e.backoff+1, maxBackoff)
+	e.skips = e.backoff
+	return false
 }
 
 // advance gives the current frame to the peer.

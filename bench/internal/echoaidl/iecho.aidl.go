@@ -7,6 +7,7 @@ package echoaidl
 
 import (
 	"context"
+	"os"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/binder/aidl"
@@ -28,6 +29,10 @@ type IEcho interface {
 	FreeMemory(ctx context.Context) error
 	// Returns records.
 	EchoRecords(ctx context.Context, records []Record) ([]Record, error)
+	// Answers each frame of a queue with one of the given size, in the queue that it returns.
+	EchoFrames(ctx context.Context, requests *os.File, bytes int32) (*os.File, error)
+	// Returns new objects of this interface.
+	NewObjects(ctx context.Context, count int32) ([]IEchoProxy, error)
 }
 
 // IEchoDescriptor names IEcho on the wire.
@@ -42,6 +47,8 @@ const (
 	codeOfIEchoAllocations binder.Code = 5
 	codeOfIEchoFreeMemory  binder.Code = 6
 	codeOfIEchoEchoRecords binder.Code = 7
+	codeOfIEchoEchoFrames  binder.Code = 8
+	codeOfIEchoNewObjects  binder.Code = 9
 )
 
 // IEchoProxy refers to an object that implements [IEcho], in this process or another.
@@ -135,6 +142,35 @@ func (x IEchoProxy) EchoRecords(ctx context.Context, records []Record) ([]Record
 	return aidl.Result(reply, result)
 }
 
+// EchoFrames calls the object's echoFrames.
+func (x IEchoProxy) EchoFrames(ctx context.Context, requests *os.File, bytes int32) (*os.File, error) {
+	data := binder.NewRequest(IEchoDescriptor, "echoFrames")
+	aidl.WriteFile(data, requests)
+	data.WriteInt32(bytes)
+	reply, err := aidl.Call(ctx, x.object, codeOfIEchoEchoFrames, data, 0)
+	if err != nil {
+		return nil, err
+	}
+	result := reply.ReadFile()
+	return aidl.Result(reply, result)
+}
+
+// NewObjects calls the object's newObjects.
+func (x IEchoProxy) NewObjects(ctx context.Context, count int32) ([]IEchoProxy, error) {
+	data := binder.NewRequest(IEchoDescriptor, "newObjects")
+	data.WriteInt32(count)
+	reply, err := aidl.Call(ctx, x.object, codeOfIEchoNewObjects, data, 0)
+	if err != nil {
+		return nil, err
+	}
+	var result []IEchoProxy
+	result = aidl.NewList[IEchoProxy](reply)
+	for i := 0; i < len(result) && reply.Err() == nil; i++ {
+		result[i] = NewIEchoProxy(reply.ReadObject())
+	}
+	return aidl.Result(reply, result)
+}
+
 // AppendEcho is like Echo, but appends the result to dst, so that a buffer can serve many calls.
 func (x IEchoProxy) AppendEcho(ctx context.Context, dst []byte, data []byte) ([]byte, error) {
 	dataLocal := binder.NewRequest(IEchoDescriptor, "echo")
@@ -162,7 +198,12 @@ func (IEchoProxy) DescribeAIDL() aidl.Declaration {
 		{"name":"allocations","code":5,"result":{"kind":"long"}},
 		{"name":"freeMemory","code":6,"result":{"kind":"void"}},
 		{"name":"echoRecords","code":7,"args":[
-			{"name":"records","direction":"in","type":{"kind":"List","elem":{"kind":"named","name":"bench.Record"}}}],"result":{"kind":"List","elem":{"kind":"named","name":"bench.Record"}}}]}`,
+			{"name":"records","direction":"in","type":{"kind":"List","elem":{"kind":"named","name":"bench.Record"}}}],"result":{"kind":"List","elem":{"kind":"named","name":"bench.Record"}}},
+		{"name":"echoFrames","code":8,"args":[
+			{"name":"requests","direction":"in","type":{"kind":"ParcelFileDescriptor"}},
+			{"name":"bytes","direction":"in","type":{"kind":"int"}}],"result":{"kind":"ParcelFileDescriptor"}},
+		{"name":"newObjects","code":9,"args":[
+			{"name":"count","direction":"in","type":{"kind":"int"}}],"result":{"kind":"array","elem":{"kind":"named","name":"bench.IEcho"}}}]}`,
 		(*Record)(nil))
 }
 
@@ -182,6 +223,8 @@ var infoOfIEcho = aidl.Interface{
 		codeOfIEchoAllocations: "allocations",
 		codeOfIEchoFreeMemory:  "freeMemory",
 		codeOfIEchoEchoRecords: "echoRecords",
+		codeOfIEchoEchoFrames:  "echoFrames",
+		codeOfIEchoNewObjects:  "newObjects",
 	},
 }
 
@@ -206,6 +249,10 @@ func (s stubOfIEcho) handle(ctx context.Context, code binder.Code, data, reply *
 		return s.onFreeMemory(ctx, data, reply)
 	case codeOfIEchoEchoRecords:
 		return s.onEchoRecords(ctx, data, reply)
+	case codeOfIEchoEchoFrames:
+		return s.onEchoFrames(ctx, data, reply)
+	case codeOfIEchoNewObjects:
+		return s.onNewObjects(ctx, data, reply)
 	}
 	return binder.ErrUnknownTransaction
 }
@@ -296,6 +343,36 @@ func (s stubOfIEcho) onEchoRecords(ctx context.Context, data, reply *binder.Parc
 	return reply.Err()
 }
 
+func (s stubOfIEcho) onEchoFrames(ctx context.Context, data, reply *binder.Parcel) error {
+	requests := data.ReadFile()
+	bytes := data.ReadInt32()
+	if err := data.EndArguments(); err != nil {
+		return err
+	}
+	result, err := s.impl.EchoFrames(ctx, requests, bytes)
+	if err != nil {
+		return err
+	}
+	aidl.WriteFile(reply, result)
+	return reply.Err()
+}
+
+func (s stubOfIEcho) onNewObjects(ctx context.Context, data, reply *binder.Parcel) error {
+	count := data.ReadInt32()
+	if err := data.EndArguments(); err != nil {
+		return err
+	}
+	result, err := s.impl.NewObjects(ctx, count)
+	if err != nil {
+		return err
+	}
+	reply.WriteArrayLen(len(result))
+	for i := range result {
+		aidl.WriteObject(reply, result[i])
+	}
+	return reply.Err()
+}
+
 // UnimplementedIEcho answers every method with [binder.ErrUnknownTransaction].
 // A server that embeds it still compiles when IEcho gains a method.
 type UnimplementedIEcho struct{}
@@ -325,5 +402,13 @@ func (UnimplementedIEcho) FreeMemory(ctx context.Context) error {
 }
 
 func (UnimplementedIEcho) EchoRecords(ctx context.Context, records []Record) ([]Record, error) {
+	return nil, binder.ErrUnknownTransaction
+}
+
+func (UnimplementedIEcho) EchoFrames(ctx context.Context, requests *os.File, bytes int32) (*os.File, error) {
+	return nil, binder.ErrUnknownTransaction
+}
+
+func (UnimplementedIEcho) NewObjects(ctx context.Context, count int32) ([]IEchoProxy, error) {
 	return nil, binder.ErrUnknownTransaction
 }

@@ -57,7 +57,7 @@ func (p *Plan) RunScenarios(ctx context.Context) ([]report.Result, error) {
 
 // runScenario returns the samples of each system.
 func (p *Plan) runScenario(ctx context.Context, scenario load.Scenario) (map[string][]load.Sample, error) {
-	work := system.Work{Sleep: scenario.Sleep, Hashes: system.HashesIn(scenario.Compute)}
+	work := system.Work{Sleep: scenario.Sleep, Hashes: system.HashesIn(scenario.Compute), Borrow: scenario.Reuse}
 	samples := map[string][]load.Sample{}
 	for repeat := range p.Repeats {
 		for turn := range scenario.Systems {

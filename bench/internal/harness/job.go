@@ -23,6 +23,7 @@ const (
 	roleServer   role = "server"
 	roleClient   role = "client"
 	roleProbe    role = "probe"
+	roleCrowd    role = "crowd"
 	roleBusyLoop role = "busy-loop"
 )
 
@@ -68,10 +69,12 @@ func (j job) run(ctx context.Context) error {
 		return j.call(ctx, sys)
 	case roleProbe:
 		return j.probe(ctx)
+	case roleCrowd:
+		return answer((&crowd{}).do)
 	case roleManager:
 		err = system.ServeManager()
 	case roleServer:
-		err = sys.Serve(ctx, system.Address{Dir: j.Dir}, j.Work)
+		err = sys.Serve(ctx, system.Address{Dir: j.Dir, Server: j.Index}, j.Work)
 	}
 	if err != nil {
 		return err
@@ -107,11 +110,11 @@ func (j job) call(ctx context.Context, sys system.System) error {
 			return err
 		}
 	}
-	l := load.Load{Scenario: j.Scenario}
+	var l *load.Load
 	return answer(func(round load.Round) (tally load.Tally, err error) {
 		// Not before the first round is every member of a mesh listening.
-		if l.Clients == nil {
-			if l.Clients, err = j.dial(ctx, sys); err != nil {
+		if l == nil {
+			if l, err = j.dial(ctx, sys); err != nil {
 				return tally, err
 			}
 		}
@@ -126,14 +129,16 @@ func (j job) call(ctx context.Context, sys system.System) error {
 	})
 }
 
-// dial connects to the server, or to each other member of a mesh.
-func (j job) dial(ctx context.Context, sys system.System) (clients []system.Client, err error) {
-	if !j.Scenario.Mesh {
-		client, err := sys.Dial(ctx, system.Address{Dir: j.Dir})
-		return []system.Client{client}, err
+// dial connects to each server, or to each other member of a mesh.
+func (j job) dial(ctx context.Context, sys system.System) (*load.Load, error) {
+	s := j.Scenario
+	servers := max(s.Servers, 1)
+	if s.Mesh {
+		servers = s.Clients
 	}
-	for server := range j.Scenario.Clients {
-		if server == j.Index {
+	var clients []system.Client
+	for server := range servers {
+		if s.Mesh && server == j.Index {
 			continue
 		}
 		client, err := sys.Dial(ctx, system.Address{Dir: j.Dir, Server: server})
@@ -142,7 +147,9 @@ func (j job) dial(ctx context.Context, sys system.System) (clients []system.Clie
 		}
 		clients = append(clients, client)
 	}
-	return clients, nil
+	// A floor never allocates.
+	s.Reuse = s.Reuse || sys.Role == system.Floor
+	return load.New(ctx, s, clients)
 }
 
 func (j job) probe(ctx context.Context) error {

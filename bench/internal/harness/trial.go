@@ -1,6 +1,7 @@
 package harness
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"errors"
@@ -33,7 +34,7 @@ type trial struct {
 
 // run starts the system's helper, calls measure, and ends every process.
 func (t *trial) run(ctx context.Context, measure func(context.Context) error) (err error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, 2*time.Minute+2*t.stretch(t.plan.WarmUp+t.plan.Duration), errors.New("it hung"))
+	ctx, cancel := context.WithTimeoutCause(ctx, 5*time.Minute+2*t.stretch(t.plan.WarmUp+t.plan.Duration), errors.New("it hung"))
 	defer cancel()
 	defer t.cleanUp()
 	if err = t.prepare(ctx); err == nil {
@@ -61,11 +62,11 @@ func (t *trial) prepare(ctx context.Context) error {
 	if t.scenario.OneCore {
 		t.core = cores[len(cores)-1]
 	}
-	switch t.system.Helper {
-	case system.ServiceManager:
+	switch {
+	case t.system.Role == system.Ours:
 		_, err = t.start(ctx, roleManager, 1)
-	case system.BusDaemon:
-		err = t.startBus(ctx)
+	case t.system.Daemon != nil:
+		err = t.startDaemon(ctx)
 	}
 	return err
 }
@@ -74,7 +75,7 @@ func (t *trial) prepare(ctx context.Context) error {
 func (t *trial) sample(ctx context.Context) (sample load.Sample, err error) {
 	var servers []*child.Process
 	if !t.scenario.Mesh {
-		if servers, err = t.start(ctx, roleServer, 1); err != nil {
+		if servers, err = t.start(ctx, roleServer, max(t.scenario.Servers, 1)); err != nil {
 			return sample, err
 		}
 	}
@@ -187,10 +188,14 @@ func (t *trial) startBusyLoops(ctx context.Context) error {
 	return nil
 }
 
-func (t *trial) startBus(ctx context.Context) error {
-	p, err := t.exec(ctx, system.BusDaemonCommand(t.dir), nil, t.core)
-	if err == nil {
-		_, err = p.ReadLine()
+func (t *trial) startDaemon(ctx context.Context) error {
+	args, err := t.system.Daemon.Prepare(t.dir)
+	if err != nil {
+		return err
+	}
+	p, err := t.exec(ctx, append([]string{t.system.Daemon.Program}, args...), nil, t.core)
+	for line := []byte{}; err == nil && !bytes.HasPrefix(line, []byte(t.system.Daemon.Ready)); {
+		line, err = p.ReadLine()
 	}
 	return err
 }
@@ -230,10 +235,17 @@ func (t *trial) profile(r role, index int) string {
 }
 
 func (t *trial) cleanUp() {
+	if t.system.Daemon != nil && len(t.children) > 0 {
+		// iceoryx's aborts, and leaves its files, if its clients have gone before it.
+		t.children[0].Stop()
+	}
 	var stopping sync.WaitGroup
 	for _, p := range t.children {
 		stopping.Go(p.Stop)
 	}
 	stopping.Wait()
+	if daemon := t.system.Daemon; daemon != nil && daemon.CleanUp != nil {
+		daemon.CleanUp(t.dir)
+	}
 	_ = os.RemoveAll(t.dir)
 }

@@ -3,7 +3,6 @@ package load
 import (
 	"bytes"
 	"context"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"math/rand/v2"
@@ -18,13 +17,52 @@ import (
 
 // A Load is one client process's part in a scenario.
 type Load struct {
-	Scenario Scenario
-	// Clients are dealt out to the callers in turn.
-	Clients []system.Client
+	// callers each play a round, and count in a meter.
+	callers []func(*meter) error
+	// batch is the number of calls that each timed call stands for.
+	batch int64
+}
+
+// New prepares a scenario's callers. The clients are dealt out to them in turn.
+func New(ctx context.Context, s Scenario, clients []system.Client) (*Load, error) {
+	l := &Load{batch: 1}
+	for i := range max(s.Callers, 1) {
+		client := clients[i%len(clients)]
+		payload := make([]byte, s.Bytes)
+		_, _ = rand.NewChaCha8([32]byte{byte(i), byte(i >> 8)}).Read(payload)
+
+		var call system.Call
+		var check func() bool
+		err := errors.ErrUnsupported
+		switch s.Kind {
+		case Oneway:
+			l.callers = append(l.callers, func(m *meter) error { return feed(m, client, payload) })
+			continue
+		case Echo:
+			call, check = echo(client, payload, s.Reuse)
+			err = nil
+		case Records:
+			if c, ok := client.(system.RecordClient); ok {
+				call, err = c.Records(), nil
+			}
+		case Frames:
+			if c, ok := client.(system.FrameClient); ok {
+				call, err = c.Frames(ctx, s.Bytes)
+			}
+		case Broadcast:
+			l.batch = system.Burst
+			call, err = system.Broadcast(ctx, clients, payload)
+		}
+		if err != nil {
+			return nil, err
+		}
+		l.callers = append(l.callers, func(m *meter) error { return repeat(m, s, call, check) })
+	}
+	return l, nil
 }
 
 // Run makes calls until the round ends, and checks every reply.
-func (l Load) Run(round Round) (Tally, error) {
+func (l *Load) Run(round Round) (Tally, error) {
 	// The start came from another process, and so has no monotonic reading yet.
 	now := time.Now()
 	round.Start = now.Add(round.Start.Sub(now))
@@ -35,13 +73,13 @@ func (l Load) Run(round Round) (Tally, error) {
 	if err != nil {
 		return Tally{}, err
 	}
-	meters := make([]meter, max(l.Scenario.Callers, 1))
+	meters := make([]meter, len(l.callers))
 	var callers errgroup.Group
-	for i := range meters {
+	for i, caller := range l.callers {
 		callers.Go(func() error {
-			// On its own stack, so that callers share no cache line.
+			// A meter of its own, so that callers share no cache line.
 			m := meter{round: round, latencies: latencies}
-			err := l.runCaller(i, &m)
+			err := caller(&m)
 			meters[i] = m
 			return err
 		})
@@ -53,44 +91,31 @@ func (l Load) Run(round Round) (Tally, error) {
 
 	tally := Tally{Latencies: latencies.latencies(), CPU: cpuAfter - cpuBefore}
 	for _, m := range meters {
-		tally.Rates = append(tally.Rates, m.rate())
-		tally.Calls += m.calls
+		tally.Rates = append(tally.Rates, m.rate()*float64(l.batch))
+		tally.Calls += m.calls * l.batch
 	}
 	return tally, err
 }
 
-func (l Load) runCaller(index int, m *meter) error {
-	client := l.Clients[index%len(l.Clients)]
-	payload := make([]byte, l.Scenario.Bytes)
-	_, _ = rand.NewChaCha8([32]byte{byte(index), byte(index >> 8)}).Read(payload)
-	switch l.Scenario.Kind {
-	case Oneway:
-		return feed(m, client, payload)
-	case Records:
-		records, ok := client.(system.RecordClient)
-		if !ok {
-			return errors.New("the system cannot send records")
-		}
-		return l.repeat(m, records.Records(), func() bool { return true })
+// echo leaves its check apart, since comparing a megabyte would show in the latency.
+func echo(client system.Client, payload []byte, reuse bool) (call system.Call, check func() bool) {
+	var spare, reply []byte
+	if reuse {
+		spare = make([]byte, len(payload))
 	}
-
-	var reply []byte
-	spare := make([]byte, len(payload))
-	echo := func(ctx context.Context, serial int64) (err error) {
-		// Both ends change, so that a stale reply cannot pass.
-		binary.LittleEndian.PutUint64(payload, uint64(serial))
-		binary.LittleEndian.PutUint64(payload[len(payload)-8:], uint64(serial))
+	call = func(ctx context.Context, serial int64) (err error) {
+		system.Stamp(payload, uint64(serial))
 		reply, err = client.Echo(ctx, payload, spare)
 		return err
 	}
-	return l.repeat(m, echo, func() bool { return bytes.Equal(reply, payload) })
+	return call, func() bool { return bytes.Equal(reply, payload) }
 }
 
-// repeat times one call after another. The check after each is not timed.
-func (l Load) repeat(m *meter, call func(ctx context.Context, serial int64) error, check func() bool) error {
+// repeat times one call after another. The check after each, if there is one, is not timed.
+func repeat(m *meter, s Scenario, call system.Call, check func() bool) error {
 	var ticks <-chan time.Time
-	if l.Scenario.Pace > 0 {
-		ticks = time.Tick(l.Scenario.Pace)
+	if s.Pace > 0 {
+		ticks = time.Tick(s.Pace)
 	}
 	for more := true; more; {
 		if ticks != nil {
@@ -98,8 +123,8 @@ func (l Load) repeat(m *meter, call func(ctx context.Context, serial int64) erro
 		}
 		begin := m.now()
 		ctx, cancel := context.Background(), func() {}
-		if l.Scenario.Timeout > 0 {
-			ctx, cancel = context.WithTimeout(ctx, l.Scenario.Timeout)
+		if s.Timeout > 0 {
+			ctx, cancel = context.WithTimeout(ctx, s.Timeout)
 		}
 		err := call(ctx, m.calls)
 		cancel()
@@ -107,7 +132,7 @@ func (l Load) repeat(m *meter, call func(ctx context.Context, serial int64) erro
 		if err != nil {
 			return err
 		}
-		if !check() {
+		if check != nil && !check() {
 			return system.ErrWrongReply
 		}
 	}

@@ -43,15 +43,24 @@ func (c *cheat) Feed(context.Context) (system.Feed, error) { return c, nil }
 func (c *cheat) Send([]byte) error                         { c.sent++; return nil }
 func (c *cheat) Drain() (int64, error)                     { return c.sent - 1, nil }
 
+func cheated(t *testing.T, kind Kind) *Load {
+	t.Helper()
+	l, err := New(t.Context(), Scenario{Kind: kind, Bytes: 64}, []system.Client{&cheat{}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return l
+}
+
 func TestStaleReplyFailsTheRun(t *testing.T) {
-	_, err := Load{Scenario{Bytes: 64}, []system.Client{&cheat{}}}.Run(Round{Start: time.Now(), Window: time.Minute})
+	_, err := cheated(t, Echo).Run(Round{Start: time.Now(), Window: time.Minute})
 	if !errors.Is(err, system.ErrWrongReply) {
 		t.Fatalf("got %v", err)
 	}
 }
 
 func TestLostMessageFailsTheRun(t *testing.T) {
-	_, err := Load{Scenario{Bytes: 64, Kind: Oneway}, []system.Client{&cheat{}}}.Run(Round{Start: time.Now(), Window: 1})
+	_, err := cheated(t, Oneway).Run(Round{Start: time.Now(), Window: 1})
 	if err == nil || !strings.Contains(err.Error(), "the server handled") {
 		t.Fatalf("got %v", err)
 	}

@@ -16,6 +16,8 @@ const (
 	Echo Kind = iota
 	Oneway
 	Records
+	Frames
+	Broadcast
 )
 
 // A Scenario is a kind of load, and the conditions under which it runs.
@@ -28,6 +30,10 @@ type Scenario struct {
 	Bytes   int
 	// Clients is the number of client processes, and Callers of goroutines in each. Zero means one.
 	Clients, Callers int
+	// Servers is the number of server processes. Zero means one.
+	Servers int
+	// Reuse has each system borrow or reuse its buffers, as far as its API allows.
+	Reuse bool
 	// Mesh has each client serve too, and give one of its callers to each of the others.
 	Mesh bool
 	// Pace is the time from one call to the next; zero is back to back.
@@ -54,6 +60,7 @@ var (
 	}
 	fastest   = []string{system.Gobinder, system.NetRPC, system.TTRPC}
 	withEpoll = []string{system.Gobinder, system.NetRPC, system.TTRPC, system.BareEpoll}
+	zeroCopy  = []string{system.Gobinder, system.Iceoryx, system.IceoryxPolling}
 	withGRPC  = []string{system.Gobinder, system.NetRPC, system.TTRPC, system.GRPC}
 )
 
@@ -65,7 +72,8 @@ var Scenarios = []Scenario{
 	{Name: "busy", Summary: "a busy loop on every core", Systems: everyone, Bytes: 64, Busy: true},
 	{Name: "callers-64", Summary: "64 goroutines on one client", Systems: everyone, Bytes: 64, Callers: 64},
 	{Name: "oneway", Summary: "64 bytes, counted when handled", Systems: everyone, Kind: Oneway, Bytes: 64},
-	{Name: "large", Summary: "1,000,000-byte echo", Systems: everyone, Bytes: 1_000_000},
+	{Name: "large", Summary: "1,000,000-byte echo", Systems: everyone, Bytes: 1_000_000, Reuse: true},
+	{Name: "large-plain", Summary: "the same, reusing no buffer", Systems: withGRPC, Bytes: 1_000_000},
 	{Name: "clients-16", Summary: "16 client processes", Systems: withEpoll, Bytes: 64, Clients: 16, Stretch: 2},
 	{Name: "clients-64", Summary: "64 client processes", Systems: withEpoll, Bytes: 64, Clients: 64, Stretch: 3},
 	{Name: "clients-256", Summary: "256 client processes", Systems: withEpoll, Bytes: 64, Clients: 256, Stretch: 4},
@@ -80,6 +88,12 @@ var Scenarios = []Scenario{
 	{Name: "deadlines-64", Summary: "64 callers with deadlines", Systems: fastest, Bytes: 64, Callers: 64, Timeout: 30 * time.Second},
 	{Name: "mesh", Summary: "8 processes call each other", Systems: fastest, Bytes: 64, Clients: 8, Callers: 7, Mesh: true, Stretch: 2},
 	{Name: "records", Summary: "a list of 100 records, echoed", Systems: withGRPC, Kind: Records},
+	{Name: "frames", Summary: "a 4 MiB frame there, and one back", Systems: zeroCopy, Kind: Frames, Bytes: 4 << 20},
+	{Name: "frames-64", Summary: "the same with 64 bytes", Systems: zeroCopy, Kind: Frames, Bytes: 64},
+	{
+		Name: "broadcast", Summary: "events to 100 listener processes", Systems: []string{system.Gobinder, system.DBus},
+		Kind: Broadcast, Bytes: 64, Servers: 100, Stretch: 3,
+	},
 }
 
 // Named returns the scenario with that name.

@@ -29,11 +29,11 @@ func addMany(ctx context.Context, echo echoaidl.IEcho, calls int32) error {
 
 // joinBusy returns a proxy whose connection has just been busy.
 func joinBusy(ctx context.Context) (echoaidl.IEchoProxy, error) {
-	echo, _, err := system.JoinBinder(ctx)
+	member, err := system.JoinBinder(ctx)
 	if err != nil {
-		return echo, err
+		return member.Echo, err
 	}
-	return echo, addMany(ctx, echo, 500)
+	return member.Echo, addMany(ctx, member.Echo, 500)
 }
 
 // allocations counts all that each process allocates, on any goroutine.
@@ -75,17 +75,17 @@ func deathNotice(ctx context.Context, s Setting) ([]Figure, error) {
 // lookups asks the manager for one name, back to back. The client holds the
 // service throughout, so no lookup makes a new connection.
 func lookups(ctx context.Context, s Setting) ([]Figure, error) {
-	echo, registry, err := system.JoinBinder(ctx)
+	member, err := system.JoinBinder(ctx)
 	if err != nil {
 		return nil, err
 	}
 	count, start := 0, time.Now()
 	for ; time.Since(start) < s.Duration; count++ {
-		found, err := registry.Check(ctx, system.ServiceName(0))
+		found, err := member.Registry.Check(ctx, system.ServiceName(0))
 		if err != nil {
 			return nil, err
 		}
-		if found != echo.AsBinder() {
+		if found != member.Echo.AsBinder() {
 			return nil, errors.New("a lookup returned another object")
 		}
 		found.Release()

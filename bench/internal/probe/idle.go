@@ -54,9 +54,11 @@ func idleMemory(ctx context.Context, s Setting) ([]Figure, error) {
 
 	proxies := make([]echoaidl.IEchoProxy, connections)
 	for i := range proxies {
-		if proxies[i], _, err = system.JoinBinder(ctx); err != nil {
+		member, err := system.JoinBinder(ctx)
+		if err != nil {
 			return nil, err
 		}
+		proxies[i] = member.Echo
 		if err := addMany(ctx, proxies[i], 1); err != nil {
 			return nil, err
 		}

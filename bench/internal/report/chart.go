@@ -63,7 +63,7 @@ func (r Report) WriteChart(w io.Writer) error {
 
 func drawPanel(svg *strings.Builder, scenario load.Scenario, rows []Result) {
 	m, better := p50, "shorter"
-	if scenario.Kind == load.Oneway || scenario.Shared() {
+	if scenario.Kind == load.Oneway || scenario.Kind == load.Broadcast || scenario.Shared() {
 		m, better = rate, "longer"
 	}
 	fmt.Fprintf(svg, `<text y="14" font-size="14" font-weight="bold">%s: %s</text>`+"\n", scenario.Name, scenario.Summary)

@@ -31,7 +31,7 @@ func (r Report) figures() []*table {
 	}
 
 	ratios := &table{align: "lllrrlr"}
-	ratios.add("scenario", "system", "figure", "ours", "best peer", "which", "times better")
+	ratios.add("scenario", "system", "figure", "ours", "theirs", "against", "times better")
 	for _, c := range r.comparisons() {
 		peer := c.best.System
 		if c.peerScenario != "" {
@@ -77,7 +77,11 @@ func number(v float64) string {
 	case v < 100:
 		return strconv.FormatFloat(v, 'f', 1, 64)
 	}
-	digits := strconv.FormatFloat(v, 'f', 0, 64)
+	return grouped(int64(math.Round(v)))
+}
+
+func grouped(n int64) string {
+	digits := strconv.FormatInt(n, 10)
 	for i := len(digits) - 3; i > 0; i -= 3 {
 		digits = digits[:i] + "," + digits[i:]
 	}

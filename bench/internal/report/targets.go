@@ -32,8 +32,10 @@ func (m metric) advantage(a, b Result) float64 {
 type target struct {
 	scenario, system string
 	metric           metric
-	times            float64
-	peerScenario     string // if it is not the same
+	// times is zero for a comparison that is only reported.
+	times float64
+	// peerScenario is set if it is not the same, and peer if it is not the best.
+	peerScenario, peer string
 }
 
 var targets = []target{
@@ -48,6 +50,7 @@ var targets = []target{
 	{scenario: "callers-64", system: system.Gobinder, metric: rate, times: 5},
 	{scenario: "oneway", system: system.Gobinder, metric: rate, times: 10, peerScenario: "callers-64"},
 	{scenario: "large", system: system.Gobinder, metric: p50, times: 3},
+	{scenario: "large-plain", system: system.Gobinder, metric: p50},
 	{scenario: "clients-16", system: system.Gobinder, metric: rate, times: 2},
 	{scenario: "clients-16", system: system.Gobinder, metric: p99, times: 1},
 	{scenario: "clients-64", system: system.Gobinder, metric: rate, times: 1.5},
@@ -64,6 +67,10 @@ var targets = []target{
 	{scenario: "mesh", system: system.Gobinder, metric: p99, times: 1},
 	{scenario: "records", system: system.Gobinder, metric: rate, times: 3},
 	{scenario: "records", system: system.Gobinder, metric: p99, times: 2},
+	{scenario: "frames", system: system.Gobinder, metric: p50, times: 0.5, peerScenario: "frames-64", peer: system.Gobinder},
+	{scenario: "frames", system: system.Gobinder, metric: p50, peer: system.Iceoryx},
+	{scenario: "frames", system: system.Gobinder, metric: p50, peer: system.IceoryxPolling},
+	{scenario: "broadcast", system: system.Gobinder, metric: rate, times: 3},
 }
 
 // leastFairness is gobinder's target in every scenario with several callers.
@@ -96,7 +103,8 @@ func (r Report) comparisons() (all []comparison) {
 			}
 		}
 		for _, row := range r.rows(cmp.Or(t.peerScenario, t.scenario)) {
-			if roleOf(row) == system.Peer && (c.best.System == "" || t.metric.advantage(row, c.best) > 1) {
+			rival := row.System == t.peer || t.peer == "" && roleOf(row) == system.Peer
+			if rival && (c.best.System == "" || t.metric.advantage(row, c.best) > 1) {
 				c.best = row
 			}
 		}
@@ -133,7 +141,9 @@ func (c check) met() bool {
 // checks has an entry for each target that was measured.
 func (r Report) checks() (all []check) {
 	for _, c := range r.comparisons() {
-		all = append(all, check{work: c.scenario, system: c.system, figure: c.metric.name + ", times better", value: c.ratio(), limit: c.times})
+		if c.times > 0 {
+			all = append(all, check{work: c.scenario, system: c.system, figure: c.metric.name + ", times better", value: c.ratio(), limit: c.times})
+		}
 	}
 	for _, row := range r.Results {
 		if row.System == system.Gobinder && row.shared() {

@@ -10,36 +10,58 @@ import (
 )
 
 const (
-	busName = "bench.Echo"
-	busPath = "/bench/Echo"
+	busInterface = "bench.Echo"
+	busPath      = "/bench/Echo"
 )
 
-// BusDaemonCommand starts a private bus in dir, with the settings of a session
-// bus. It prints a line when it is ready.
-func BusDaemonCommand(dir string) []string {
-	return []string{"dbus-daemon", "--session", "--nofork", "--nopidfile", "--print-address", "--address", busAddress(dir)}
+// busDaemon is a private bus, with the settings of a session bus.
+var busDaemon = &Daemon{
+	Program: "dbus-daemon",
+	Ready:   "unix:",
+	Prepare: func(dir string) ([]string, error) {
+		return []string{"--session", "--nofork", "--nopidfile", "--print-address", "--address", busAddress(dir)}, nil
+	},
 }
 
 func busAddress(dir string) string {
 	return "unix:path=" + dbus.EscapeBusAddressValue(filepath.Join(dir, "bus"))
 }
 
+func busName(at Address) string { return fmt.Sprint("bench.Echo", at.Server) }
+
 func serveDBus(_ context.Context, at Address, _ Work) error {
 	conn, err := dbus.Connect(busAddress(at.Dir))
 	if err != nil {
 		return err
 	}
-	if err := conn.Export(&dbusServer{}, busPath, busName); err != nil {
+	server := &dbusServer{}
+	if err := conn.Export(server, busPath, busInterface); err != nil {
 		return err
 	}
-	reply, err := conn.RequestName(busName, dbus.NameFlagDoNotQueue)
+	if err := conn.AddMatchSignal(dbus.WithMatchInterface(busInterface)); err != nil {
+		return err
+	}
+	// With room for a whole burst, godbus needs no goroutine for each signal.
+	signals := make(chan *dbus.Signal, 2*Burst)
+	conn.Signal(signals)
+	go server.count(signals)
+
+	reply, err := conn.RequestName(busName(at), dbus.NameFlagDoNotQueue)
 	if err == nil && reply != dbus.RequestNameReplyPrimaryOwner {
-		err = fmt.Errorf("the name %s is taken", busName)
+		err = fmt.Errorf("the name %s is taken", busName(at))
 	}
 	return err
 }
 
 type dbusServer struct{ posts atomic.Int64 }
+
+func (s *dbusServer) count(signals <-chan *dbus.Signal) {
+	for signal := range signals {
+		if signal.Path == busPath {
+			s.posts.Add(1)
+		}
+	}
+}
 
 func (*dbusServer) Echo(data []byte) ([]byte, *dbus.Error) { return data, nil }
 
@@ -50,29 +72,38 @@ func (s *dbusServer) Post([]byte) *dbus.Error {
 
 func (s *dbusServer) Posted() (int64, *dbus.Error) { return s.posts.Load(), nil }
 
-func dialDBus(_ context.Context, at Address) (Client, error) {
-	conn, err := dbus.Connect(busAddress(at.Dir))
-	if err != nil {
-		return nil, err
+// busConn is a client process's one connection, however many servers it has.
+var busConn *dbus.Conn
+
+func dialDBus(_ context.Context, at Address) (_ Client, err error) {
+	if busConn == nil {
+		if busConn, err = dbus.Connect(busAddress(at.Dir)); err != nil {
+			return nil, err
+		}
 	}
-	return dbusClient{conn.Object(busName, busPath)}, nil
+	return dbusClient{busConn, busConn.Object(busName(at), busPath)}, nil
 }
 
 // dbusClient is slow with large payloads: godbus encodes a byte array one
 // element at a time.
-type dbusClient struct{ object dbus.BusObject }
+type dbusClient struct {
+	conn   *dbus.Conn
+	object dbus.BusObject
+}
 
 func (c dbusClient) Echo(ctx context.Context, payload, _ []byte) (reply []byte, err error) {
-	err = c.object.CallWithContext(ctx, busName+".Echo", 0, payload).Store(&reply)
+	err = c.object.CallWithContext(ctx, busInterface+".Echo", 0, payload).Store(&reply)
 	return reply, err
 }
 
 func (c dbusClient) Feed(ctx context.Context) (Feed, error) {
 	send := func(payload []byte) error {
-		return c.object.CallWithContext(ctx, busName+".Post", dbus.FlagNoReplyExpected, payload).Err
+		return c.object.CallWithContext(ctx, busInterface+".Post", dbus.FlagNoReplyExpected, payload).Err
 	}
-	return newPolledFeed(send, func() (n int64, err error) {
-		err = c.object.CallWithContext(ctx, busName+".Posted", 0).Store(&n)
-		return n, err
-	})
+	return newPolledFeed(send, func() (int64, error) { return c.posted(ctx) })
+}
+
+func (c dbusClient) posted(ctx context.Context) (n int64, err error) {
+	err = c.object.CallWithContext(ctx, busInterface+".Posted", 0).Store(&n)
+	return n, err
 }

@@ -33,18 +33,30 @@ func serveBinder(ctx context.Context, at Address, work Work) error {
 	if err != nil {
 		return err
 	}
-	return servicemanager.NewClient(process).Add(ctx, ServiceName(at.Server), echoaidl.NewIEchoStub(&binderServer{work: work}))
+	var options []binder.LocalOption
+	if work.Borrow {
+		options = append(options, binder.WithBorrowedBytes())
+	}
+	stub := echoaidl.NewIEchoStub(&binderServer{work: work}, options...)
+	return servicemanager.NewClient(process).Add(ctx, ServiceName(at.Server), stub)
+}
+
+// A Member is one membership of the context, with its connection to the echo service.
+type Member struct {
+	Process  *binder.Process
+	Registry *servicemanager.Client
+	Echo     echoaidl.IEchoProxy
 }
 
 // JoinBinder joins the context anew, so each result has a connection of its own.
-func JoinBinder(ctx context.Context) (echoaidl.IEchoProxy, *servicemanager.Client, error) {
+func JoinBinder(ctx context.Context) (Member, error) {
 	process, err := binder.Join()
 	if err != nil {
-		return echoaidl.IEchoProxy{}, nil, err
+		return Member{}, err
 	}
 	registry := servicemanager.NewClient(process)
 	object, err := registry.Check(ctx, ServiceName(0))
-	return echoaidl.NewIEchoProxy(object), registry, err
+	return Member{process, registry, echoaidl.NewIEchoProxy(object)}, err
 }
 
 func dialBinder(ctx context.Context, at Address) (Client, error) {
@@ -58,9 +70,14 @@ func dialBinder(ctx context.Context, at Address) (Client, error) {
 
 type binderClient struct{ echo echoaidl.IEchoProxy }
 
-func (c binderClient) Echo(ctx context.Context, payload, _ []byte) ([]byte, error) {
+func (c binderClient) Echo(ctx context.Context, payload, spare []byte) ([]byte, error) {
+	if spare != nil {
+		return c.echo.AppendEcho(ctx, spare[:0], payload)
+	}
 	return c.echo.Echo(ctx, payload)
 }
+
+func (c binderClient) posted(ctx context.Context) (int64, error) { return c.echo.Posted(ctx) }
 
 func (c binderClient) Feed(ctx context.Context) (Feed, error) {
 	return newPolledFeed(
@@ -69,7 +86,7 @@ func (c binderClient) Feed(ctx context.Context) (Feed, error) {
 	)
 }
 
-func (c binderClient) Records() RecordEcho { return structRecordEcho(c.echo.EchoRecords) }
+func (c binderClient) Records() Call { return structRecordEcho(c.echo.EchoRecords) }
 
 type binderServer struct {
 	work  Work
@@ -93,6 +110,14 @@ func (s *binderServer) Post(context.Context, []byte) error {
 func (s *binderServer) Posted(context.Context) (int64, error) { return s.posts.Load(), nil }
 
 func (*binderServer) Add(_ context.Context, a, b int32) (int32, error) { return a + b, nil }
+
+func (s *binderServer) NewObjects(_ context.Context, count int32) ([]echoaidl.IEchoProxy, error) {
+	objects := make([]echoaidl.IEchoProxy, count)
+	for i := range objects {
+		objects[i] = echoaidl.NewIEchoStub(s)
+	}
+	return objects, nil
+}
 
 func (*binderServer) Allocations(context.Context) (int64, error) { return Allocations(), nil }
 

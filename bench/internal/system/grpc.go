@@ -48,7 +48,7 @@ func (c grpcClient) Feed(ctx context.Context) (Feed, error) {
 	return streamFeed{stream}, err
 }
 
-func (c grpcClient) Records() RecordEcho {
+func (c grpcClient) Records() Call {
 	return protoRecordEcho(func(ctx context.Context, in *echopb.Records) (*echopb.Records, error) {
 		return c.client.EchoRecords(ctx, in)
 	})

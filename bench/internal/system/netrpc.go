@@ -55,8 +55,8 @@ type netRPCClient struct{ client *rpc.Client }
 
 // Echo keeps a deadline in the only way that net/rpc allows: it stops waiting.
 // The server never hears of it.
-func (c netRPCClient) Echo(ctx context.Context, payload, _ []byte) ([]byte, error) {
-	var reply []byte
+func (c netRPCClient) Echo(ctx context.Context, payload, spare []byte) ([]byte, error) {
+	reply := spare[:0] // gob decodes into it if it fits
 	done := c.client.Go("Echo.Echo", payload, &reply, make(chan *rpc.Call, 1)).Done
 	if ctx.Done() == nil {
 		call := <-done
@@ -70,7 +70,7 @@ func (c netRPCClient) Echo(ctx context.Context, payload, _ []byte) ([]byte, erro
 	}
 }
 
-func (c netRPCClient) Records() RecordEcho {
+func (c netRPCClient) Records() Call {
 	return structRecordEcho(func(_ context.Context, records []echoaidl.Record) (reply []echoaidl.Record, err error) {
 		err = c.client.Call("Echo.EchoRecords", records, &reply)
 		return reply, err

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"slices"
 
@@ -12,17 +11,11 @@ import (
 	"github.com/gobinder/gobinder/bench/internal/echopb"
 )
 
-// ErrWrongReply says that an echo was not faithful.
-var ErrWrongReply = errors.New("a reply differs from its request")
-
 // A RecordClient can echo a list of records, in its system's own types.
 type RecordClient interface {
-	Records() RecordEcho
+	// Records returns a call that sends 100 records and checks every field of the reply.
+	Records() Call
 }
-
-// A RecordEcho sends 100 records and checks every field of the reply. The last
-// record carries serial, so that a stale reply cannot pass. It is for one caller.
-type RecordEcho func(ctx context.Context, serial int64) error
 
 func sampleRecords() []echoaidl.Record {
 	records := make([]echoaidl.Record, 100)
@@ -37,7 +30,7 @@ func sampleRecords() []echoaidl.Record {
 	return records
 }
 
-func structRecordEcho(call func(context.Context, []echoaidl.Record) ([]echoaidl.Record, error)) RecordEcho {
+func structRecordEcho(call func(context.Context, []echoaidl.Record) ([]echoaidl.Record, error)) Call {
 	records := sampleRecords()
 	same := func(a, b echoaidl.Record) bool {
 		return a.ID == b.ID && a.Name == b.Name && a.Count == b.Count && a.Score == b.Score &&
@@ -53,7 +46,7 @@ func structRecordEcho(call func(context.Context, []echoaidl.Record) ([]echoaidl.
 	}
 }
 
-func protoRecordEcho(call func(context.Context, *echopb.Records) (*echopb.Records, error)) RecordEcho {
+func protoRecordEcho(call func(context.Context, *echopb.Records) (*echopb.Records, error)) Call {
 	var records []*echopb.Record
 	for _, r := range sampleRecords() {
 		records = append(records, &echopb.Record{

@@ -4,6 +4,7 @@ package system
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"os/exec"
@@ -21,35 +22,38 @@ const (
 	Floor
 )
 
-// Helper names a third process that a system needs.
-type Helper int
-
-// The helpers.
-const (
-	NoHelper Helper = iota
-	ServiceManager
-	BusDaemon
-)
+// A Daemon is another program that a system needs.
+type Daemon struct {
+	Program string
+	// Ready begins the line that it prints when it is ready.
+	Ready string
+	// Prepare returns its arguments.
+	Prepare func(dir string) ([]string, error)
+	// CleanUp, if set, removes what the system has left outside dir.
+	CleanUp func(dir string)
+}
 
 // A System is one way of calling another process.
 type System struct {
 	Name   string
 	Role   Role
-	Helper Helper
+	Daemon *Daemon
 	// Env is added to the environment of all its processes.
 	Env []string
 	// Serve returns once clients can connect. Serving ends with the process.
 	Serve func(ctx context.Context, at Address, work Work) error
 	// Dial's connection also ends with the process.
 	Dial func(ctx context.Context, at Address) (Client, error)
+
+	absent error // why it is not built in
 }
 
 // Installed returns what the machine lacks to run the system, if anything.
 func (s System) Installed() error {
-	if s.Helper != BusDaemon {
-		return nil
+	if s.Daemon == nil {
+		return s.absent
 	}
-	_, err := exec.LookPath(BusDaemonCommand("")[0])
+	_, err := exec.LookPath(s.Daemon.Program)
 	return err
 }
 
@@ -63,12 +67,19 @@ func (a Address) socket() string { return filepath.Join(a.Dir, fmt.Sprint("socke
 
 // A Client is a connection to the echo service. It is safe for concurrent use.
 type Client interface {
-	// Echo returns the server's copy of payload. Only the floors put it in spare,
-	// which is as long as payload; the rest allocate, as their APIs do.
+	// Echo returns the server's copy of payload. It goes into spare, if there is
+	// one and the system's API allows it.
 	Echo(ctx context.Context, payload, spare []byte) ([]byte, error)
 	// Feed starts a run of the cheapest messages that the system has.
 	Feed(ctx context.Context) (Feed, error)
 }
+
+// A Call does one unit of a scenario's work, and checks the result. It puts serial
+// into what it sends, so that a stale reply cannot pass. It is for one caller.
+type Call func(ctx context.Context, serial int64) error
+
+// ErrWrongReply says that an echo was not faithful.
+var ErrWrongReply = errors.New("a reply differs from its request")
 
 // A Feed sends messages without waiting for each to be answered.
 type Feed interface {
@@ -86,6 +97,8 @@ const (
 	DRPC           = "drpc"
 	GRPC           = "grpc"
 	DBus           = "dbus"
+	Iceoryx        = "iceoryx"
+	IceoryxPolling = "iceoryx-polling"
 	BareSocket     = "bare-socket"
 	BareEpoll      = "bare-epoll"
 	BareShm        = "bare-shm"
@@ -93,16 +106,18 @@ const (
 
 // All lists the systems in the order of the table.
 var All = []System{
-	{Name: Gobinder, Role: Ours, Helper: ServiceManager, Serve: serveBinder, Dial: dialBinder},
+	{Name: Gobinder, Role: Ours, Serve: serveBinder, Dial: dialBinder},
 	{
-		Name: GobinderSocket, Role: Ours, Helper: ServiceManager, Serve: serveBinder, Dial: dialBinder,
+		Name: GobinderSocket, Role: Ours, Serve: serveBinder, Dial: dialBinder,
 		Env: []string{"BINDER_TRANSPORT=socket"},
 	},
 	{Name: NetRPC, Role: Peer, Serve: serveNetRPC, Dial: dialNetRPC},
 	{Name: TTRPC, Role: Peer, Serve: serveTTRPC, Dial: dialTTRPC},
 	{Name: DRPC, Role: Peer, Serve: serveDRPC, Dial: dialDRPC},
 	{Name: GRPC, Role: Peer, Serve: serveGRPC, Dial: dialGRPC},
-	{Name: DBus, Role: Peer, Helper: BusDaemon, Serve: serveDBus, Dial: dialDBus},
+	{Name: DBus, Role: Peer, Daemon: busDaemon, Serve: serveDBus, Dial: dialDBus},
+	iceoryxSystem(Iceoryx, false),
+	iceoryxSystem(IceoryxPolling, true),
 	{Name: BareSocket, Role: Floor, Serve: serveBareSocket, Dial: dialBareSocket},
 	{Name: BareEpoll, Role: Floor, Serve: serveBareEpoll, Dial: dialBareEpoll},
 	{Name: BareShm, Role: Floor, Serve: serveBareShm, Dial: dialBareShm},
@@ -151,10 +166,15 @@ func (f *polledFeed) Send(payload []byte) error {
 }
 
 func (f *polledFeed) Drain() (int64, error) {
+	total, err := awaitPosts(f.posted, f.before+f.sent)
+	return total - f.before, err
+}
+
+// awaitPosts returns a server's count once it has reached want, or seems to have stopped short.
+func awaitPosts(posted func() (int64, error), want int64) (int64, error) {
 	for giveUp := time.Now().Add(20 * time.Second); ; time.Sleep(200 * time.Microsecond) {
-		total, err := f.posted()
-		if handled := total - f.before; err != nil || handled >= f.sent || time.Now().After(giveUp) {
-			return handled, err
+		if total, err := posted(); err != nil || total >= want || time.Now().After(giveUp) {
+			return total, err
 		}
 	}
 }

@@ -44,4 +44,4 @@ func (c ttrpcClient) Feed(ctx context.Context) (Feed, error) {
 	return streamFeed{stream}, err
 }
 
-func (c ttrpcClient) Records() RecordEcho { return protoRecordEcho(c.client.EchoRecords) }
+func (c ttrpcClient) Records() Call { return protoRecordEcho(c.client.EchoRecords) }

@@ -11,6 +11,8 @@ type Work struct {
 	// Hashes is an amount of computing. It is a count and not a time, so that a
 	// handler that has to share its core does not get away with less.
 	Hashes int
+	// Borrow lets the handler use the request's bytes in place, where the system can.
+	Borrow bool
 }
 
 func (w Work) do() {

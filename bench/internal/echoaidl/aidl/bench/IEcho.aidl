@@ -24,4 +24,10 @@ interface IEcho {
 
     /** Returns records. */
     List<Record> echoRecords(in List<Record> records);
+
+    /** Answers each frame of a queue with one of the given size, in the queue that it returns. */
+    ParcelFileDescriptor echoFrames(in ParcelFileDescriptor requests, int bytes);
+
+    /** Returns new objects of this interface. */
+    IEcho[] newObjects(int count);
 }
