@@ -87,7 +87,6 @@ gobinder-socket, if named, runs wherever gobinder does.`,
 
 func newScaleCommand() *cobra.Command {
 	var connections int
-	plan := harness.Plan{}
 	cmd := &cobra.Command{
 		Use:   "scale",
 		Short: "Load one server with connections and objects, and with a tenth of them",
@@ -96,6 +95,7 @@ func newScaleCommand() *cobra.Command {
 			if connections < 10 {
 				return cli.Usagef("--connections must be at least 10")
 			}
+			plan := harness.Plan{Progress: cmd.ErrOrStderr()}
 			var rows []report.Scale
 			for _, n := range []int{connections / 10, connections} {
 				row, err := plan.RunScale(cmd.Context(), n)

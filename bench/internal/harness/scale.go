@@ -66,7 +66,11 @@ func (t *trial) scale(ctx context.Context, connections int) (row report.Scale, e
 				return 0, err
 			}
 		}
-		return time.Since(start), nil
+		took := time.Since(start)
+		used, err := child.CPUTime(server)
+		fmt.Fprintf(t.plan.Progress, "%d connections: %s took %.1f s; the server has used %.1f s of CPU\n",
+			connections, action, took.Seconds(), used.Seconds())
+		return took, err
 	}
 	resident := func(held int) (int, error) {
 		if err := ask(watcher, step{await, held}); err != nil {
@@ -120,16 +124,16 @@ func ask(p *child.Process, s step) error {
 	return err
 }
 
-type action int
+type action string
 
 const (
-	connect action = iota
-	create
-	call
-	leave
+	connect action = "connect"
+	create  action = "create"
+	call    action = "call"
+	leave   action = "leave"
 	// await waits until the server holds the objects of just so many connections.
-	await
-	collect
+	await   action = "await"
+	collect action = "collect"
 )
 
 // A step is what the harness asks of a crowd.
