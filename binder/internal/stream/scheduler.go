@@ -12,6 +12,10 @@ import (
 // least this many tasks. Go's own poller looks only when a processor is idle.
 const quietRound = 64
 
+// A worker yields between two tasks this often. Go would otherwise preempt it
+// within a handler after 10 ms, and that one call would wait behind all others.
+const workerTurn = 4 * time.Millisecond
+
 // A Task is a stream to read or a call to run. It may block for ever.
 type Task interface{ Run() }
 
@@ -25,13 +29,13 @@ type Scheduler struct {
 	poller *poller
 	load   load
 	done   chan struct{}
-	queued atomic.Int32
+	queued atomic.Int32 // changed under mu
+	round  atomic.Int32 // the tasks left until the next look at the sockets
 
 	mu    sync.Mutex
 	tasks []Task // a circular buffer
 	head  int
 	spare bool // a worker has been started, and has yet to take a task
-	round int  // the tasks left until the next look at the sockets
 }
 
 // NewScheduler starts a scheduler.
@@ -79,39 +83,58 @@ func (s *Scheduler) start(task Task) {
 func (s *Scheduler) wake() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.ensureSpare()
-}
-
-func (s *Scheduler) ensureSpare() {
-	if !s.spare && s.queued.Load() > 0 {
-		s.spare = true
-		go s.work()
+	if s.needsSpare() {
+		go s.work(now())
 	}
 }
 
-func (s *Scheduler) work() {
-	s.mu.Lock()
-	s.spare = false
-	for s.queued.Load() > 0 {
-		task := s.tasks[s.head]
-		s.tasks[s.head] = nil
-		s.head = (s.head + 1) & (len(s.tasks) - 1)
-		s.queued.Add(-1)
-		s.round--
-		due := s.round <= 0 && s.Crowded() || s.round <= -quietRound
-		s.ensureSpare()
-		s.mu.Unlock()
+// needsSpare reports whether the caller must start a worker.
+func (s *Scheduler) needsSpare() bool {
+	if s.spare || s.queued.Load() == 0 {
+		return false
+	}
+	s.spare = true
+	return true
+}
 
+// work runs tasks until none is left. It is told when its turn began, since a
+// new goroutine runs on in the time slice of the one that started it.
+func (s *Scheduler) work(turnStart time.Duration) {
+	for first := true; first || s.queued.Load() > 0; first = false {
+		if now()-turnStart > workerTurn {
+			runtime.Gosched()
+			turnStart = now()
+		}
+		task, startSpare, endsRound := s.take(first)
+		if task == nil {
+			return
+		}
+		if startSpare {
+			go s.work(turnStart)
+		}
 		task.Run()
-		if due = due || s.queued.Load() == 0; due {
+		if endsRound || s.queued.Load() == 0 {
 			s.poller.poll()
-		}
-		s.mu.Lock()
-		if due {
-			s.round = int(s.queued.Load())
+			s.round.Store(s.queued.Load())
 		}
 	}
-	s.mu.Unlock()
+}
+
+// take returns the oldest task, or nil.
+func (s *Scheduler) take(isSpare bool) (task Task, startSpare, endsRound bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if isSpare {
+		s.spare = false
+	}
+	if s.queued.Load() == 0 {
+		return nil, false, false
+	}
+	task, s.tasks[s.head] = s.tasks[s.head], nil
+	s.head = (s.head + 1) & (len(s.tasks) - 1)
+	s.queued.Add(-1)
+	left := s.round.Add(-1)
+	return task, s.needsSpare(), left <= 0 && s.Crowded() || left <= -quietRound
 }
 
 // Crowded reports whether more peers are calling than the cores can serve at

@@ -47,11 +47,13 @@ type waiter struct {
 func (w *waiter) wait(s *Stream, start, timeout time.Duration) bool {
 	alone := processors.Load() <= 1
 	if turn := start - w.turnStart; turn > turnShared || alone && turn > turnAlone || w.syscall == nil {
-		w.beginTurn(start)
+		wanted := w.beginTurn(start)
 		if alone {
 			return false // only an idle Go scheduler polls the network promptly
 		}
-		runtime.Gosched()
+		if wanted {
+			runtime.Gosched()
+		}
 	}
 	// One processor always stays free for the rest of the program.
 	defer waiters.Add(-1)
@@ -71,18 +73,20 @@ func (w *waiter) wait(s *Stream, start, timeout time.Duration) bool {
 	return false
 }
 
-// beginTurn decides whether Go's scheduler is told of a block. If it is, its
-// monitor takes the processor away and then polls for a millisecond, which costs
-// as much as many calls. That is worth it only if goroutines want the processor.
-func (w *waiter) beginTurn(start time.Duration) {
+// beginTurn reports whether other goroutines want the processor. Only then is
+// Go's scheduler told of a block: its monitor takes the processor away and then
+// polls for a millisecond, which costs as much as many calls.
+func (w *waiter) beginTurn(start time.Duration) (wanted bool) {
 	w.turnStart = start
 	processors.Store(int32(runtime.GOMAXPROCS(0)))
 	w.runnable[0].Name = "/sched/goroutines/runnable:goroutines"
 	metrics.Read(w.runnable[:])
-	w.syscall = unix.Syscall6
-	if count := w.runnable[0].Value; count.Kind() == metrics.KindUint64 && count.Uint64() == 0 {
-		w.syscall = unix.RawSyscall6
+	if count := w.runnable[0].Value; count.Kind() != metrics.KindUint64 || count.Uint64() > 0 {
+		w.syscall = unix.Syscall6
+		return true
 	}
+	w.syscall = unix.RawSyscall6
+	return false
 }
 
 // block waits once in the kernel, and reports whether there is input.
