@@ -14,9 +14,6 @@ import (
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
-// crowdedWaits is how many times a caller blocks for a crowded owner's reply.
-const crowdedWaits = 8
-
 var errDeadAndClosed = fmt.Errorf("%w: %w", ErrDeadObject, ErrClosed)
 
 // An ownerConn is this process's connection to the owner of some objects. It
@@ -225,13 +222,7 @@ func (c *ownerConn) failUnsent(id uint32, err error) {
 // readReply uses the reading role to wait a short while for call's reply, and
 // then gives the role up.
 func (c *ownerConn) readReply(ctx context.Context, call *pendingCall, timeout time.Duration) {
-	for waits := 1; !call.readByCaller && len(call.done) == 0 && ctx.Err() == nil; {
-		if !c.stream.AwaitInput(timeout) {
-			// A crowded owner is slow, and parking would only add to the load.
-			if waits++; waits > crowdedWaits || !c.stream.PeerCrowded() {
-				break
-			}
-		}
+	for !call.readByCaller && len(call.done) == 0 && ctx.Err() == nil && c.stream.AwaitInput(timeout) {
 		if err := c.readFrames(call); err != nil {
 			c.end(err)
 			return
@@ -274,7 +265,7 @@ func (c *ownerConn) read() {
 			c.end(err)
 			return
 		}
-		if c.callers.Load() == 0 {
+		if c.callers.Load() <= 1 && c.calls.empty() { // a lone caller reads for itself
 			break
 		}
 		// Those just woken go first, so that their next calls form a batch.

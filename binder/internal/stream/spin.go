@@ -29,17 +29,36 @@ const (
 	maxYieldBan = time.Second
 )
 
+// A backoff skips a way of waiting that has not been paying: each failure
+// doubles the number of waits that skip it.
+type backoff struct{ skips, penalty int }
+
+func (b *backoff) worthTrying() bool {
+	if b.skips > 0 {
+		b.skips--
+		return false
+	}
+	return true
+}
+
+func (b *backoff) record(paid bool) {
+	if paid {
+		b.penalty /= 2
+	} else {
+		b.skips, b.penalty = b.penalty, min(2*b.penalty+1, maxSkips)
+	}
+}
+
 // A spinner polls instead of sleeping, for as long as that pays.
 //
-// No fixed policy works. Spinning in vain burns a core, so each failure
-// doubles the number of waits that skip it. Spinning without sched_yield
-// starves a peer on the same core, but yielding to a busy process costs a whole
+// No fixed policy works. Spinning in vain burns a core, so it backs off.
+// Spinning without sched_yield starves a peer on the same core, but yielding to a busy process costs a whole
 // time slice, so slow yields are banned for longer and longer.
 type spinner struct {
-	skips, penalty int
-	sameCore       bool // the last yield seemed to run the peer
-	yieldBan       time.Duration
-	yieldFrom      time.Duration
+	backoff
+	sameCore  bool // the last yield seemed to run the peer
+	yieldBan  time.Duration
+	yieldFrom time.Duration
 }
 
 var oneCore = runtime.NumCPU() == 1
@@ -47,8 +66,7 @@ var oneCore = runtime.NumCPU() == 1
 // spin reports whether ready became true. It is told the time, and the KiB of
 // the frame that the peer is probably busy with.
 func (s *spinner) spin(start time.Duration, frameKiB int, ready func() bool) bool {
-	if s.skips > 0 {
-		s.skips--
+	if !s.worthTrying() {
 		return false
 	}
 	limit := min(spinLimit+time.Duration(frameKiB)*spinPerKiB, longestSpin)
@@ -58,11 +76,11 @@ func (s *spinner) spin(start time.Duration, frameKiB int, ready func() bool) boo
 			mayYield = s.yield(t, limit)
 		}
 		if ready() {
-			s.penalty /= 2
+			s.record(true)
 			return true
 		}
 	}
-	s.skips, s.penalty = s.penalty, min(2*s.penalty+1, maxSkips)
+	s.record(false)
 	return false
 }
 

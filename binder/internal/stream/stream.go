@@ -176,10 +176,6 @@ func (s *Stream) ResumeReading() bool {
 	return false
 }
 
-// PeerCrowded reports whether the peer's last frame said that it has more
-// callers than cores. It is for the holder of the reading role.
-func (s *Stream) PeerCrowded() bool { return s.in.peerCrowded }
-
 // ReleaseReader gives up the reading role. Input that is waiting, or comes
 // later, has a worker take it.
 func (s *Stream) ReleaseReader() {

@@ -17,9 +17,10 @@ const (
 	// How long a waiting goroutine goes without giving others a turn.
 	turnShared = 8 * time.Millisecond
 	turnAlone  = time.Millisecond
-	// longestBlock is how long a thread waits for a frame. A caller cannot see
-	// its cancellation meanwhile.
-	longestBlock = 10 * time.Millisecond
+	// How long a thread waits for a frame. A caller cannot see its cancellation
+	// meanwhile. A crowded peer takes longer, and parking would add to the load.
+	longestBlock        = 5 * time.Millisecond
+	longestCrowdedBlock = 40 * time.Millisecond
 )
 
 // waiters counts the goroutines that hold one of the Go scheduler's processors
@@ -32,9 +33,10 @@ var epoch = time.Now()
 func now() time.Duration { return time.Since(epoch) }
 
 // A waiter waits for a stream's input without parking its goroutine: first by
-// spinning, if that has been paying, and then with its thread blocked.
+// spinning, and then with its thread blocked, each only if it has been paying.
 type waiter struct {
 	spinner   spinner
+	blocks    backoff
 	turnStart time.Duration
 	runnable  [1]metrics.Sample
 	syscall   ring.Syscall // how to block in this turn
@@ -45,6 +47,11 @@ type waiter struct {
 }
 
 func (w *waiter) wait(s *Stream, start, timeout time.Duration) bool {
+	// A crowded peer needs every core to get to our call.
+	spin, block := !s.in.peerCrowded, w.blocks.worthTrying()
+	if !spin && !block {
+		return false
+	}
 	alone := processors.Load() <= 1
 	if turn := start - w.turnStart; turn > turnShared || alone && turn > turnAlone || w.syscall == nil {
 		wanted := w.beginTurn(start)
@@ -60,17 +67,21 @@ func (w *waiter) wait(s *Stream, start, timeout time.Duration) bool {
 	if waiters.Add(1) > max(processors.Load()-1, 1) {
 		return false
 	}
-	// A crowded peer needs every core to get to our call.
-	if !s.in.peerCrowded && w.spinner.spin(start, int(s.lastKiB.Load()), s.in.probe) {
+	if spin && w.spinner.spin(start, int(s.lastKiB.Load()), s.in.probe) {
 		return true
 	}
-	// A signal ends a block early, which is how Go preempts the goroutine.
-	for t, until := now(), start+min(timeout, longestBlock); t < until && !alone; t = now() {
-		if w.block(&s.in, until-t) {
-			return true
-		}
+	if !block || alone {
+		return false
 	}
-	return false
+	limit := longestBlock
+	if s.in.peerCrowded {
+		limit = longestCrowdedBlock
+	}
+	// Go preempts with a signal, which ends the block. Parking then lets Go's
+	// monitor thread fall asleep, so later blocks are left alone.
+	ready := w.block(&s.in, min(timeout, limit))
+	w.blocks.record(ready)
+	return ready
 }
 
 // beginTurn reports whether other goroutines want the processor. Only then is
