@@ -8,8 +8,9 @@ package fpservice
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
-	"os"
 	"path/filepath"
 
 	"github.com/gobinder/gobinder/binder"
@@ -34,7 +35,7 @@ type Config struct {
 // A Service is a running fpservice.
 type Service struct {
 	inner *service.Service
-	lock  *os.File
+	lock  *storefile.Lock
 }
 
 // Start publishes the services in proc's context, waiting under ctx for a service manager. It
@@ -50,13 +51,16 @@ func Start(ctx context.Context, proc *binder.Process, c Config) (*Service, error
 		}
 		c.DataDir = filepath.Join(c.DataDir, "fpservice")
 	}
-	dir := datadir.Dir(c.DataDir)
-	lock, err := dir.Lock()
+	// Two services on one folder would each allow a full set of attempts.
+	lock, err := storefile.LockDir(c.DataDir)
+	if errors.Is(err, storefile.ErrLocked) {
+		return nil, fmt.Errorf("another fpservice is using %s", c.DataDir)
+	}
 	if err != nil {
 		return nil, err
 	}
 	inner, err := service.Start(ctx, service.Config{
-		Process: proc, Dir: dir, Settings: loaded, Log: cmp.Or(c.Logger, slog.Default()), Foreground: access.InForeground,
+		Process: proc, Dir: datadir.Dir(c.DataDir), Settings: loaded, Log: cmp.Or(c.Logger, slog.Default()), Foreground: access.InForeground,
 	})
 	if err != nil {
 		lock.Close()

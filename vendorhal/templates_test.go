@@ -87,6 +87,24 @@ func TestFingerThatTheSensorCannotDeleteStopsMatchingAndGoesLater(t *testing.T) 
 	})
 }
 
+func TestSensorLearnsEveryUsersTemplatesAndOfThoseThatAreUnreadable(t *testing.T) {
+	run(t, func(f *fixture) {
+		spoiled := f.activeGroup().Path(f.enroll("thumb"))
+		other, err := template.Open(f.templateDir()+"/elsewhere/8", 8, f.log)
+		f.ok(err)
+		f.ok(other.Add(1, template.Template{HAL: "test", Data: []byte("ring")}))
+		f.ok(other.Add(2, template.Template{HAL: "another", Data: []byte("index")}))
+		config := Config{device: f.device}
+		if got, err := config.Templates(); fmt.Sprintf("%s", got) != "[ring thumb]" || err != nil {
+			f.Errorf("got %q, %v", got, err)
+		}
+		f.ok(os.Truncate(spoiled, 10))
+		if got, err := config.Templates(); len(got) != 1 || !strings.Contains(fmt.Sprint(err), spoiled) {
+			f.Errorf("with a damaged file: %q, %v", got, err)
+		}
+	})
+}
+
 func TestNewerTemplateIsNotRemoved(t *testing.T) {
 	run(t, func(f *fixture) {
 		path := f.activeGroup().Path(f.enroll("thumb"))

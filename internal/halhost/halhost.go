@@ -72,18 +72,22 @@ func Start(ctx context.Context, config Config) (*HAL, error) {
 	defer stop()
 	disarm := h.killAfter(h.timeout*slowFactor, "its start")
 	defer disarm()
-	unlock, err := lockFolder(config.DataDir)
+	// Two HALs in one folder would lose each other's counts of wrong PINs.
+	lock, err := storefile.LockDir(config.DataDir)
+	if errors.Is(err, storefile.ErrLocked) {
+		return nil, fmt.Errorf("%w by another fingerprintd's HAL", err)
+	}
 	if err != nil {
 		return nil, err
 	}
 	messages, err := h.launch(config.DataDir)
 	if err != nil {
-		unlock()
+		lock.Close()
 		return nil, fmt.Errorf("start the HAL %s: %w", config.Path, err)
 	}
 	go func() {
 		defer close(h.done)
-		defer unlock()
+		defer lock.Close()
 		h.attend(messages, config.OnMessage)
 	}()
 	return h, nil

@@ -7,11 +7,8 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"os"
 	"slices"
 	"time"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/cmd/internal/supervisor"
@@ -48,7 +45,7 @@ type Config struct {
 type Stack struct {
 	*Client
 	daemons *supervisor.Supervisor
-	claim   *os.File
+	claim   *storefile.Lock
 }
 
 // Start returns once the sensor is ready. If it cannot be, nothing is left running.
@@ -102,22 +99,15 @@ func (c Config) supervised() supervisor.Config {
 }
 
 // claim locks the data folder. Unlike the daemons' own locks, this one holds while they restart.
-func claim(dataDir string) (*os.File, error) {
-	if err := storefile.MkdirAll(dataDir); err != nil {
-		return nil, fmt.Errorf("the data folder: %w", err)
+func claim(dataDir string) (*storefile.Lock, error) {
+	lock, err := storefile.LockDir(dataDir)
+	if errors.Is(err, storefile.ErrLocked) {
+		return nil, fmt.Errorf("a fingerprint stack is already running, on the data in %s", dataDir)
 	}
-	folder, err := os.Open(dataDir)
 	if err != nil {
 		return nil, fmt.Errorf("the data folder: %w", err)
 	}
-	if err = unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
-		return folder, nil
-	}
-	folder.Close()
-	if errors.Is(err, unix.EWOULDBLOCK) {
-		return nil, fmt.Errorf("a fingerprint stack is already running, on the data in %s", dataDir)
-	}
-	return nil, fmt.Errorf("lock %s: %w", dataDir, err)
+	return lock, nil
 }
 
 func (s *Stack) requireNoManager(ctx context.Context) error {

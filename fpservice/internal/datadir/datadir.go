@@ -4,14 +4,11 @@ package datadir
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"strconv"
 	"strings"
-
-	"golang.org/x/sys/unix"
 )
 
 const (
@@ -75,24 +72,4 @@ func belowBrokenLink(path string) bool {
 		}
 	}
 	return false
-}
-
-// Lock creates the folder and claims it for this process, until the file is closed. Two services
-// on one folder would each allow a full set of attempts.
-func (d Dir) Lock() (*os.File, error) {
-	if err := os.MkdirAll(string(d), 0o700); err != nil {
-		return nil, err
-	}
-	folder, err := os.Open(string(d))
-	if err != nil {
-		return nil, err
-	}
-	if err := unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); err != nil {
-		folder.Close()
-		if errors.Is(err, unix.EWOULDBLOCK) {
-			return nil, fmt.Errorf("another fpservice is using %s", d)
-		}
-		return nil, fmt.Errorf("lock %s: %w", d, err)
-	}
-	return folder, nil
 }
