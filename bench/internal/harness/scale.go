@@ -36,7 +36,7 @@ func (p *Plan) RunScale(ctx context.Context, connections int) (row report.Scale,
 	if err != nil {
 		return row, err
 	}
-	t := trial{plan: p, system: sys, scenario: load.Scenario{Name: "scale"}}
+	t := trial{plan: p, system: sys, scenario: load.Scenario{Name: "scale"}, extraTime: time.Duration(connections) * 100 * time.Millisecond}
 	err = t.run(ctx, func(ctx context.Context) (err error) {
 		row, err = t.scale(ctx, connections)
 		return err

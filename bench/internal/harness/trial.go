@@ -26,6 +26,8 @@ type trial struct {
 	scenario load.Scenario // for a probe, only its name
 	work     system.Work
 	repeat   int
+	// extraTime is allowed for work whose length the plan does not set.
+	extraTime time.Duration
 
 	dir      string
 	core     int
@@ -34,7 +36,8 @@ type trial struct {
 
 // run starts the system's helper, calls measure, and ends every process.
 func (t *trial) run(ctx context.Context, measure func(context.Context) error) (err error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, 5*time.Minute+2*t.stretch(t.plan.WarmUp+t.plan.Duration), errors.New("it hung"))
+	limit := 2*time.Minute + 2*t.stretch(t.plan.WarmUp+t.plan.Duration) + t.extraTime
+	ctx, cancel := context.WithTimeoutCause(ctx, limit, fmt.Errorf("it had not finished after %v", limit))
 	defer cancel()
 	defer t.cleanUp()
 	if err = t.prepare(ctx); err == nil {
