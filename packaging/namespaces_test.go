@@ -34,6 +34,7 @@ const contain = `set -e
 mount --bind "$BINDER_DIR" "$1"
 mount -t tmpfs none "$BINDER_DIR"
 export BINDER_DIR=$1
+unset NOTIFY_SOCKET # it is in the network namespace outside
 shift
 readlink /proc/self/ns/mnt /proc/self/ns/pid /proc/self/ns/net
 exec "$@"`
