@@ -107,11 +107,23 @@ func (f *Follower[T]) Call(ctx context.Context, call func(context.Context, T) er
 		}
 		spent = service.AsBinder()
 		err = call(ctx, service)
+		again := errors.Is(err, binder.ErrNotRun) && isOwnersDeath(ctx, spent, err)
 		spent.Release()
-		if !errors.Is(err, binder.ErrDeadObject) || !errors.Is(err, binder.ErrNotRun) {
+		if !again {
 			return err
 		}
 	}
+}
+
+// isOwnersDeath reports whether err means that owner has died or is draining.
+// The same error can come from any other object, and then no successor is due.
+func isOwnersDeath(ctx context.Context, owner binder.Object, err error) bool {
+	if !errors.Is(err, binder.ErrDeadObject) {
+		return false
+	}
+	// A draining owner refuses this, but may still answer a ping.
+	_, err = binder.PID(ctx, owner)
+	return errors.Is(err, binder.ErrDeadObject)
 }
 
 // await waits for an owner other than spent.
@@ -202,7 +214,13 @@ func (f *Follower[T]) followOwner(owner binder.Object) {
 	f.retry(current, func() error {
 		defer f.undoSetUp(service)
 		if f.setUp != nil {
-			if err := f.setUp(current, service); err != nil {
+			err := f.setUp(current, service)
+			if isOwnersDeath(current, owner, err) {
+				// Those who wait are not told of it: they get the next owner.
+				f.setState(nil, nil)
+				<-current.Done()
+			}
+			if err != nil {
 				return err
 			}
 		}
@@ -244,16 +262,12 @@ func (f *Follower[T]) awaitSuccessor(ctx context.Context, owner binder.Object) {
 	}
 }
 
-// retry repeats attempt until it succeeds or ctx ends. Those who wait are given
-// its errors, except the death of an owner: they wait for the next.
+// retry repeats attempt until it succeeds or ctx ends. Those who wait are given its errors.
 func (f *Follower[T]) retry(ctx context.Context, attempt func() error) {
 	for failures, logged := 0, false; backOff(ctx, failures) == nil; failures++ {
 		err := attempt()
 		if err == nil || ctx.Err() != nil {
 			return
-		}
-		if errors.Is(err, binder.ErrDeadObject) {
-			continue
 		}
 		f.setState(nil, err)
 		if !logged && !errors.Is(err, binder.ErrClosed) {

@@ -191,3 +191,41 @@ func TestFollowerSaysWhyItCannotFollow(t *testing.T) {
 	_, err = r.follow("hidden", nil, nil).Wait(r.ctx)
 	r.fails(err, binder.ErrSecurity)
 }
+
+func TestFollowerReportsTheDeathOfAnotherObject(t *testing.T) {
+	r := newRig(t)
+	child := r.Start("guarded")
+	former := child.Object()
+	former.Retain()
+	defer former.Release()
+	alive, unlink := binder.WhileAlive(r.ctx, former)
+	defer unlink()
+	child.Restart()
+	<-alive.Done()
+	useFormer := func(ctx context.Context, _ binder.Object) error { return former.Ping(ctx) }
+
+	r.fails(r.follow("guarded", nil, nil).Call(r.ctx, useFormer), binder.ErrDeadObject)
+	_, err := r.follow("guarded", useFormer, nil).Wait(r.ctx)
+	r.fails(err, binder.ErrDeadObject)
+}
+
+func TestFollowerWaitsOutAnOwnerThatDiesInSetUp(t *testing.T) {
+	r := newRig(t)
+	child := r.Start("guarded")
+	child.Inject(bindertest.Fault{Code: binder.FirstCall, At: bindertest.BeforeHandler, Do: bindertest.Die})
+	tornDown, results := newInbox[bool](t), newInbox[error](t)
+	f := r.follow("guarded", func(ctx context.Context, owner binder.Object) error {
+		reply, err := owner.Transact(ctx, binder.FirstCall, nil, 0)
+		reply.Release()
+		return err
+	}, func(context.Context, binder.Object) error {
+		tornDown.put(true)
+		return nil
+	})
+	go func() {
+		results.put(f.Call(r.ctx, func(ctx context.Context, owner binder.Object) error { return owner.Ping(ctx) }))
+	}()
+	tornDown.expect(true)
+	child.Restart()
+	results.expect(nil)
+}
