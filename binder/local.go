@@ -95,6 +95,7 @@ func (l *Local) AsBinder() Object {
 func (l *Local) Transact(ctx context.Context, code Code, data *Parcel, flags Flags) (*Parcel, error) {
 	data = requestParcel(data, flags)
 	data.rewind()
+	ctx = withoutKeep(ctx)
 	err := data.err
 	if err == nil {
 		err = ctx.Err()

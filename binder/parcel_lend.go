@@ -14,6 +14,9 @@ import (
 func WithAutoRelease() LocalOption {
 	return wrapHandler(func(handler Handler) Handler {
 		return func(ctx context.Context, code Code, data, reply *Parcel) error {
+			if data.lendsObjects { // the option was given twice
+				return handler(ctx, code, data, reply)
+			}
 			kept := new(atomic.Bool)
 			data.lendsObjects = true
 			defer func() {
@@ -28,6 +31,15 @@ func WithAutoRelease() LocalOption {
 
 // keptKey finds the flag that Keep sets in a handler's context.
 type keptKey struct{}
+
+// withoutKeep hides a handler's flag from the local objects that it calls, so
+// that their Keep does not leak its arguments.
+func withoutKeep(ctx context.Context) context.Context {
+	if ctx.Value(keptKey{}) == nil {
+		return ctx
+	}
+	return context.WithValue(ctx, keptKey{}, nil)
+}
 
 // Keep makes a handler the owner of all the objects and files that arrived in
 // its call, to release and close when it likes. Call it before the handler

@@ -97,3 +97,27 @@ func TestBorrowedAndAppendedBytesAreNotAllocated(t *testing.T) {
 		t.Errorf("a call allocates %.2f times its size by default, and %.2f when it borrows", copied, borrowed)
 	}
 }
+
+// A forwarder hands its arguments to another stub in this process, as a delegate does.
+type forwarder struct {
+	newer.IShopProxy
+	file *os.File
+}
+
+func (f *forwarder) Store(ctx context.Context, file *os.File, extras aidl.Bundle, link newer.Link, orders []newer.IShopOrder) error {
+	f.file = file
+	return f.IShopProxy.Store(ctx, file, extras, link, orders)
+}
+
+func TestKeepCoversItsOwnCallAlone(t *testing.T) {
+	lend := binder.WithAutoRelease()
+	for _, options := range [][]binder.LocalOption{nil, {lend}, {lend, lend}} {
+		inner := new(borrower)
+		outer := &forwarder{IShopProxy: newer.NewIShopStub(inner, options...)}
+		extras := aidl.Bundle{"object": binder.NewLocal("test.IToken", nil)}
+		must(t, newer.NewIShopStub(outer, lend).Store(t.Context(), os.Stdin, extras, newer.Link{"keep"}, nil))
+		if kept, lent := inner.file.Close(), outer.file.Close(); kept != nil || lent == nil {
+			t.Errorf("with %d options, closing the kept file gave %v, and the lent one %v", len(options), kept, lent)
+		}
+	}
+}
