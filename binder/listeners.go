@@ -104,7 +104,7 @@ func (l *Listeners[T]) Remove(listener T) bool {
 // Broadcast is [Outbox.Send] for each listener. It never waits, so a service can
 // call it under its own lock. All listeners get broadcasts in the same order.
 func (l *Listeners[T]) Broadcast(call func(context.Context, T) error, carried ...Interface) {
-	shared := &letter[T]{call, carried}
+	shared := &letter[T]{call, slices.Clone(carried)}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, m := range l.members {

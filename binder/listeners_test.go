@@ -212,3 +212,20 @@ func TestCarriedObjectIsHeldUntilItsCallIsMadeOrDropped(t *testing.T) {
 		outbox.Close()
 	}
 }
+
+func TestOutboxReleasesWhatItHeldThoughTheSliceIsReused(t *testing.T) {
+	first, _ := lend(t, binder.NewLocal("test.IToken", nil))
+	second, _ := lend(t, binder.NewLocal("test.IToken", nil))
+	var list binder.Listeners[binder.Object]
+	defer list.Close()
+	listener := newFakeListener(true)
+	outbox := addListener(t, &list, listener)
+	carried := []binder.Interface{first}
+	outbox.Send(event(1), carried...)
+	list.Broadcast(event(2), carried...)
+	carried[0] = second
+	close(listener.resume)
+	if err := errors.Join(list.Drain(t.Context()), second.Ping(t.Context())); err != nil {
+		t.Errorf("an object that was never carried gives %v", err)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 )
 
@@ -84,7 +85,7 @@ func (o *Outbox[T]) Context() context.Context { return o.ctx }
 // If call fails, the next is made all the same. The first error of a series is
 // logged to [slog.Default], unless it is [ErrDeadObject].
 func (o *Outbox[T]) Send(call func(context.Context, T) error, carried ...Interface) {
-	o.post(&letter[T]{call, carried})
+	o.post(&letter[T]{call, slices.Clone(carried)})
 }
 
 func (o *Outbox[T]) post(l *letter[T]) {
