@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"sync/atomic"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -31,8 +32,9 @@ const (
 // A Region is shared memory whose size is sealed, so that no holder can take
 // pages from under another. It lasts until its last holder closes it or dies.
 type Region struct {
-	file  *os.File
-	bytes []byte
+	file   *os.File
+	bytes  []byte
+	closed atomic.Bool
 }
 
 // NewRegion returns a writable region of zeros. Its size is 1 byte to 1 GiB.
@@ -160,9 +162,10 @@ func (r *Region) keepWriting() error {
 
 // Close unmaps the region. Other holders keep theirs.
 func (r *Region) Close() error {
-	if err := r.file.Close(); err != nil {
-		return err
+	if r.closed.Swap(true) {
+		return fmt.Errorf("shared memory: %w", os.ErrClosed)
 	}
+	r.file.Close() // the memory must go even if the caller has closed the file
 	bytes := r.bytes
 	r.bytes = nil
 	return unix.Munmap(bytes)

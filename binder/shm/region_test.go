@@ -107,3 +107,12 @@ func TestMemoryThatCouldFaultIsRefused(t *testing.T) {
 		check(t, err, binder.ErrBadValue)
 	}
 }
+
+func TestRegionIsUnmappedThoughItsFileWasClosed(t *testing.T) {
+	r, err := shm.NewRegion(1)
+	check(t, err, nil)
+	memory := r.Bytes()
+	check(t, r.File().Close(), nil)
+	check(t, r.Close(), nil)
+	check(t, unix.Munmap(memory), unix.EINVAL) // it is mapped no longer
+}
