@@ -104,7 +104,7 @@ func decode(p *binder.Parcel, v reflect.Value) error {
 	decoder.DisableAllocLimit(true) // every length is checked, and one allocation beats growing
 	v.SetZero()
 	if err := decoder.DecodeValue(v); err != nil {
-		return err
+		return inField(err, v.Type(), w.data, len(w.data)-input.Len())
 	}
 	if input.Len() > 0 {
 		return fmt.Errorf("its decoder left %d bytes", input.Len())

@@ -118,6 +118,38 @@ func TestReadingReplacesTheWholeValue(t *testing.T) {
 	}
 }
 
+// A moment has a time's hidden fields, and none of its methods.
+type moment time.Time
+
+// A registered has hidden fields too, but the library is told how to send them.
+type registered struct{ n int64 }
+
+func TestHiddenFieldsPassWhereNothingIsLost(t *testing.T) {
+	msgpack.Register(registered{}, func(e *msgpack.Encoder, v reflect.Value) error { return e.EncodeInt(v.Field(0).Int()) }, nil)
+	type holder struct {
+		Zero moment
+		Err  error
+		Own  registered
+	}
+	got := encoded(t, holder{Err: errors.New("no"), Own: registered{n: 7}})
+	if want := "\x83\xa4Zero\x80\xa3Err\xa2no\xa3Own\x07"; string(got) != want {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}
+
+func TestErrorNamesTheFieldThatDoesNotFit(t *testing.T) {
+	for input, want := range map[string]string{
+		"\x82\xa4Note\x05\xa2id\x01":                        "bound.order: Note: msgpack",
+		"\x82\xa2id\x01\xa4Next\x81\xa4Wait\xa1x":           "bound.order: Next: Wait: msgpack",
+		"\x81\xa4Next\x81\xa2id\xff":                        "bound.order: Next: id: the integer",
+		"\x82\xa4Note\xa0\xa5Lines\x91\x91\x81\xa4Item\x01": "bound.order: Lines: Item: msgpack",
+	} {
+		if _, err := read[order]([]byte(input)); !errors.Is(err, binder.ErrBadValue) || !strings.Contains(err.Error(), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
+	}
+}
+
 type half struct{ N int }
 
 func (*half) WriteParcel(p *binder.Parcel) { p.WriteNil() }
@@ -132,6 +164,7 @@ func TestWhatCannotCrossIsRefusedByName(t *testing.T) {
 		"form a cycle":         self,
 		"holds a os.File":      struct{ Files []*os.File }{[]*os.File{os.Stdin}},
 		"holds a binder.Local": map[int]binder.Object{1: binder.NewLocal("", nil)},
+		"holds a bound.moment": []moment{moment(time.Unix(1, 0))},
 		"unsupported chan int": make(chan int),
 		"exactly one value":    msgpack.RawMessage("\x01\x02"),
 		"an object or a file":  msgpack.RawMessage("\xd6\x01\x00\x00\x00\x00"),

@@ -16,6 +16,7 @@ import (
 type layout struct {
 	encodesItself, decodesItself bool
 	refused                      bool // the library would send it as an empty struct
+	hidden                       bool // a struct whose fields are all unexported
 
 	// Of a struct:
 	fields   []field                 // in the order of its form as an array
@@ -56,6 +57,8 @@ func layoutOf(t reflect.Type) *layout {
 			l.addField(f)
 		}
 		l.refused = len(l.fields) == 0 && t.NumField() > 0 && needsParcel(t)
+		exported := slices.ContainsFunc(slices.Collect(t.Fields()), reflect.StructField.IsExported)
+		l.hidden = len(l.fields) == 0 && !exported
 	}
 	layouts.Store(t, l)
 	return l

@@ -1,10 +1,14 @@
 package bound
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"os"
 	"reflect"
+
+	"github.com/vmihailenco/msgpack/v5"
+	"github.com/vmihailenco/msgpack/v5/msgpcode"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/binder/aidl"
@@ -27,6 +31,9 @@ func checkSendable(p *binder.Parcel, v reflect.Value) error {
 		if i == maxIndirections {
 			return errors.New("its pointers form a cycle")
 		}
+		if v.Type() == reflect.TypeFor[error]() {
+			return nil // the library sends its text
+		}
 		v = v.Elem()
 	}
 	if !v.IsValid() || isLeaf(v.Type()) {
@@ -38,6 +45,8 @@ func checkSendable(p *binder.Parcel, v reflect.Value) error {
 		return nil
 	case l.refused:
 		return fmt.Errorf("it holds a %v, which only a type with WriteParcel and ReadParcel can carry", v.Type())
+	case l.hidden && !v.IsZero() && isSentEmpty(v):
+		return fmt.Errorf("it holds a %v, which has no exported field and no method to marshal it", v.Type())
 	case !p.Enter():
 		return p.Err()
 	}
@@ -66,6 +75,16 @@ func checkSendable(p *binder.Parcel, v reflect.Value) error {
 		}
 	}
 	return err
+}
+
+// isSentEmpty asks the library, which alone knows whether an encoder is registered for a type.
+func isSentEmpty(v reflect.Value) bool {
+	if v.CanAddr() {
+		v = v.Addr() // the encoder may be the pointer's
+	}
+	var encoded bytes.Buffer
+	err := msgpack.NewEncoder(&encoded).EncodeValue(v)
+	return err == nil && bytes.Equal(encoded.Bytes(), []byte{msgpcode.FixedMapLow})
 }
 
 // isLeaf reports whether a t holds no other value on the wire.

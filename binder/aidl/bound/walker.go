@@ -23,6 +23,10 @@ type walker struct {
 	data       []byte // well formed
 	offset     int
 	extensions []span // the content of each
+
+	// A second walk finds the field in which the library gave up, after reading up to failedAt.
+	failure  error
+	failedAt int
 }
 
 func (w *walker) value(t reflect.Type) error {
@@ -124,10 +128,32 @@ func (w *walker) field(l *layout) error {
 	if err := w.value(stringType); err != nil {
 		return err
 	}
-	if t, ok := l.byKey[string(w.data[start:w.offset])]; ok {
-		return w.value(t)
+	name := w.data[start:w.offset]
+	t, ok := l.byKey[string(name)]
+	if !ok {
+		return w.value(anyType)
 	}
-	return w.value(anyType)
+	start = w.offset
+	err := w.value(t)
+	if err == nil && start < w.failedAt && w.failedAt <= w.offset {
+		err = w.failure
+	}
+	if err != nil {
+		return fmt.Errorf("%s: %w", name, err)
+	}
+	return nil
+}
+
+// inField adds to an error of the library the fields that lead to the last byte it read, since it names none.
+func inField(failure error, t reflect.Type, data []byte, read int) error {
+	p := binder.ParcelOf(data) // for a budget of its own
+	defer p.Release()
+	defer clear(p.Bytes()) // it may be a secret
+	w := walker{p: p, data: data, failure: failure, failedAt: read}
+	if err := w.value(t); errors.Is(err, failure) {
+		return err
+	}
+	return failure
 }
 
 // nested runs step n times, one level down.
