@@ -121,8 +121,12 @@ func isOwnersDeath(ctx context.Context, owner binder.Object, err error) bool {
 	if !errors.Is(err, binder.ErrDeadObject) {
 		return false
 	}
-	// A draining owner refuses this, but may still answer a ping.
-	_, err = binder.PID(ctx, owner)
+	// A draining owner still answers pings. It refuses any other query, but only
+	// once it has read the calls that were sent in time. A oneway call is refused
+	// from the moment it announces the drain, and a oneway ping runs nothing.
+	if _, err = binder.PID(ctx, owner); err == nil {
+		_, err = owner.Transact(ctx, binder.CodePing, nil, binder.FlagOneway)
+	}
 	return errors.Is(err, binder.ErrDeadObject)
 }
 

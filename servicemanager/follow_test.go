@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"testing"
 
 	"github.com/gobinder/gobinder/binder"
@@ -228,4 +229,42 @@ func TestFollowerWaitsOutAnOwnerThatDiesInSetUp(t *testing.T) {
 	tornDown.expect(true)
 	child.Restart()
 	results.expect(nil)
+}
+
+// A drain has a stretch in which calls are refused and queries still answered. Only a busy client meets it.
+func TestFollowerHidesEveryRefusalOfADrainingOwner(t *testing.T) {
+	r := newRig(t)
+	child := r.Start("guarded")
+	running, stop := context.WithCancel(r.ctx)
+	var callers sync.WaitGroup
+	defer callers.Wait()
+	defer stop()
+	var followers []*servicemanager.Follower[binder.Object]
+	for range 8 {
+		_, client := r.join()
+		f, err := servicemanager.Follow(client, "guarded", binder.Object.AsBinder, nil, nil)
+		r.ok(err)
+		t.Cleanup(f.Close)
+		followers = append(followers, f)
+		callers.Go(func() {
+			for running.Err() == nil {
+				err := f.Call(r.ctx, func(ctx context.Context, owner binder.Object) error {
+					reply, err := owner.Transact(ctx, binder.FirstCall, nil, 0)
+					reply.Release()
+					return err
+				})
+				if errors.Is(err, binder.ErrNotRun) {
+					t.Errorf("a call that did not run was not made again: %v", err)
+					return
+				}
+			}
+		})
+	}
+	for range 5 {
+		child.Stop()
+		child.Restart()
+		for _, f := range followers {
+			r.ok(f.Call(r.ctx, func(ctx context.Context, owner binder.Object) error { return owner.Ping(ctx) }))
+		}
+	}
 }
