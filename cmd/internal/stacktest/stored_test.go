@@ -3,6 +3,7 @@ package stacktest
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"flag"
 	"fmt"
 	"io/fs"
@@ -24,14 +25,15 @@ import (
 // in it; its keys and PINs guard nothing else. They are never changed. A release that changes a
 // format adds one:
 //
-//	go test ./internal/stacktest -run TestStoredDataOpensWhole -record format-2
+//	go test ./cmd/internal/stacktest -run TestStoredDataOpensWhole -record format-3
 var record = flag.String("record", "", "first add a folder with this name to testdata")
 
-// The users of a stored folder. All have the same PIN.
+// The users of a stored folder. Those with a PIN have the same one.
 const (
 	regular   = 1000 // has two prints and three failed attempts, and is the current user
 	lockedOut = 1001 // for good
 	pinOnly   = 1002
+	printOnly = 1003 // has a thumb and no PIN, from format-2 on
 )
 
 var storedFingers = map[int][]string{regular: {"thumb", "index"}, lockedOut: {"ring"}, pinOnly: nil}
@@ -40,6 +42,8 @@ var storedFingers = map[int][]string{regular: {"thumb", "index"}, lockedOut: {"r
 type contents struct {
 	CurrentUser int
 	Users       map[int]userContents
+	// PrintOnlyID is the secure user id of printOnly, or 0 if the folder has no such user.
+	PrintOnlyID int64
 }
 
 type userContents struct {
@@ -65,11 +69,15 @@ func (s *Stack) contents() contents {
 		s.Must(err)
 		c.Users[uid] = u
 	}
+	if user := s.Fingers.ForUser(printOnly); len(s.Prints(user)) > 0 {
+		c.PrintOnlyID = provenID(s, user, "thumb")
+	}
 	return c
 }
 
 func recordData(t *testing.T, folder string) {
-	s := Start(t, Options{Config: "timeouts.lockout = '1ms'"})
+	s := Start(t, Options{Config: "timeouts.lockout = '1ms'", Flags: []string{"--trusted-enroll"}})
+	enrollTrusted(s, s.Fingers.ForUser(printOnly), "thumb")
 	for uid, fingers := range storedFingers {
 		s.Must(s.Fingers.ForUser(uid).SetPIN(s.Ctx, nil, []byte(PIN)))
 		for _, finger := range fingers {
@@ -82,6 +90,7 @@ func recordData(t *testing.T, folder string) {
 	s.guess(s.Fingers.ForUser(lockedOut), 20)
 	s.Must(s.Fingers.SwitchUser(s.Ctx, regular))
 
+	s.Ready() // the switch sets off a cleanup
 	s.Must(os.CopyFS(filepath.Join(folder, "data"), os.DirFS(s.DataDir)))
 	text, err := json.MarshalIndent(s.contents(), "", "  ")
 	s.Must(err)
@@ -101,12 +110,21 @@ func TestStoredDataOpensWhole(t *testing.T) {
 	}
 }
 
+func storedContents(t *testing.T, folder string) (c contents) {
+	t.Helper()
+	text, err := os.ReadFile(filepath.Join(folder, "contents.json"))
+	if err == nil {
+		err = json.Unmarshal(text, &c)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	return c
+}
+
 func opensWhole(t *testing.T, folder string) {
 	s := Start(t, Options{Data: filepath.Join(folder, "data")})
-	text, err := os.ReadFile(filepath.Join(folder, "contents.json"))
-	s.Must(err)
-	var want contents
-	s.Must(json.Unmarshal(text, &want))
+	want := storedContents(t, folder)
 
 	s.Refuses(s.Fingers.ForUser(lockedOut), "ring", codes.LockoutPermanent)
 	if diff := cmp.Diff(want, s.contents()); diff != "" {
@@ -120,6 +138,21 @@ func opensWhole(t *testing.T, folder string) {
 	s.Refuses(s.Fingers.ForUser(regular), "ring", codes.NoMatch)
 	added := s.Enroll(s.Fingers.ForUser(regular), "little")
 	s.Accepts(s.Fingers.ForUser(regular), "little", added.ID)
+}
+
+// Without the stored tie, cleanup would drop nothing and report that the folders differ.
+func TestStoredTieStillHolds(t *testing.T) {
+	stored, data := storedContents(t, "testdata/format-2").Users[regular].Prints, t.TempDir()
+	lost := filepath.Join(data, fmt.Sprintf("hal/templates/users/%d/%[1]d-%d.template", regular, stored[1].ID))
+	if err := errors.Join(os.CopyFS(data, os.DirFS("testdata/format-2/data")), os.Remove(lost)); err != nil {
+		t.Fatal(err)
+	}
+	s := Start(t, Options{Data: data})
+	user := s.Fingers.ForUser(regular)
+	s.Accepts(user, "thumb", stored[0].ID)
+	if diff := cmp.Diff(stored[:1], s.Prints(user)); diff != "" {
+		t.Errorf("the prints differ (-want +got):\n%s", diff)
+	}
 }
 
 func TestNewerFilesAreRefusedUntouched(t *testing.T) {

@@ -13,24 +13,24 @@ import (
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
-func enrollTrusted(s *Stack, finger string) (p fingerprint.Print) {
+func enrollTrusted(s *Stack, user *fingerprint.Manager, finger string) (p fingerprint.Print) {
 	s.t.Helper()
 	s.Must(s.Touching(s.Ctx, finger, 5, func(ctx context.Context, onEvent func(fingerprint.Event)) (err error) {
-		p, err = s.Fingers.EnrollTrusted(ctx, onEvent)
+		p, err = user.EnrollTrusted(ctx, onEvent)
 		return err
 	}))
 	return p
 }
 
 // provenID matches the finger, and returns the secure user id of its token, which must be genuine.
-func provenID(s *Stack, finger string) int64 {
+func provenID(s *Stack, user *fingerprint.Manager, finger string) int64 {
 	s.t.Helper()
 	var match fingerprint.Match
 	s.Must(s.Touching(s.Ctx, finger, 1, func(ctx context.Context, onEvent func(fingerprint.Event)) (err error) {
-		match, err = s.Fingers.Authenticate(ctx, fingerprint.AuthOptions{Attempts: 1, OperationID: 7, OnEvent: onEvent})
+		match, err = user.Authenticate(ctx, fingerprint.AuthOptions{Attempts: 1, OperationID: 7, OnEvent: onEvent})
 		return err
 	}))
-	info, err := s.Fingers.VerifyToken(s.Ctx, match.Token)
+	info, err := user.VerifyToken(s.Ctx, match.Token)
 	s.Must(err)
 	return info.SecureUserID
 }
@@ -50,15 +50,15 @@ func TestTrustedEnrolmentIsOffByDefault(t *testing.T) {
 
 func TestFirstPINKeepsTrustedPrints(t *testing.T) {
 	s := Start(t, Options{Flags: []string{"--trusted-enroll"}})
-	enrollTrusted(s, "thumb")
+	enrollTrusted(s, s.Fingers, "thumb")
 	if has, err := s.Fingers.HasPIN(s.Ctx); has || err != nil {
 		t.Fatalf("HasPIN gave %t, %v", has, err)
 	}
-	id := provenID(s, "thumb")
+	id := provenID(s, s.Fingers, "thumb")
 	s.Enroll(s.Fingers, "index")
-	enrollTrusted(s, "middle")
+	enrollTrusted(s, s.Fingers, "middle")
 	for _, finger := range []string{"thumb", "index", "middle"} {
-		if got := provenID(s, finger); got != id {
+		if got := provenID(s, s.Fingers, finger); got != id {
 			t.Errorf("%s proves the user %d, not %d", finger, got, id)
 		}
 	}
@@ -89,7 +89,7 @@ func TestEnrolmentTokenProvesNothing(t *testing.T) {
 
 func TestLockoutEndsWithoutAPINOnlyForAUserWhoHasNone(t *testing.T) {
 	s := Start(t, Options{Flags: []string{"--trusted-enroll"}})
-	thumb := enrollTrusted(s, "thumb")
+	thumb := enrollTrusted(s, s.Fingers, "thumb")
 	lockOut := func() {
 		for range 4 {
 			s.Refuses(s.Fingers, "toe", codes.NoMatch)
@@ -101,7 +101,7 @@ func TestLockoutEndsWithoutAPINOnlyForAUserWhoHasNone(t *testing.T) {
 	}
 
 	lockOut()
-	enrollTrusted(s, "index")
+	enrollTrusted(s, s.Fingers, "index")
 	s.Refuses(s.Fingers, "index", codes.Lockout)
 	if status := reset(); status != 0 {
 		t.Fatalf("without a PIN the exit status is %d", status)
