@@ -38,6 +38,9 @@ const maxDepth = 8
 func walk(dir string, depth int) (files []File, err error) {
 	entries, err := os.ReadDir(dir)
 	if errors.Is(err, fs.ErrNotExist) {
+		if _, linkErr := os.Lstat(dir); linkErr == nil {
+			return nil, fmt.Errorf("%s is a link to nothing", dir) // its disk may come back
+		}
 		return nil, nil
 	}
 	for _, entry := range entries {
