@@ -185,3 +185,48 @@ func TestReleasedHALWorksAndLosesNothing(t *testing.T) {
 	s.Accepts(s.Fingers, "thumb", thumb.ID)
 	s.Refuses(s.Fingers, "index", codes.NoMatch)
 }
+
+// Each step of an enrolment takes a page of the disk, so each is once the step that fails.
+func TestEnrolmentOnANearlyFullDiskGivesError4AndCanBeRepeated(t *testing.T) {
+	for name, onSmallDisk := range map[string]string{"one disk": "", "the service's own disk": "fpservice"} {
+		t.Run(name, func(t *testing.T) {
+			disk := smallDisk(t)
+			s := Start(t, Options{})
+			s.restartAround(func() {
+				home := filepath.Join(s.DataDir, onSmallDisk)
+				s.Must(errors.Join(os.RemoveAll(home), os.Mkdir(filepath.Join(disk, "store"), 0o700), os.Symlink(filepath.Join(disk, "store"), home)))
+			})
+			filler := filepath.Join(disk, "filler")
+			for pages := 0; ; pages++ {
+				user := s.Fingers.ForUser(regular + pages)
+				s.Must(user.SetPIN(s.Ctx, nil, []byte(PIN)))
+				if err := os.WriteFile(filler, make([]byte, 2<<20), 0o600); !storefile.IsFull(err) {
+					t.Fatalf("the disk is not full: %v", err)
+				}
+				info, err := os.Stat(filler)
+				s.Must(err)
+				s.Must(os.Truncate(filler, info.Size()-int64(pages*os.Getpagesize())))
+				_, err = s.tryEnroll(user, "thumb")
+				if err == nil {
+					return
+				}
+				if !errors.Is(err, codes.NoSpace) {
+					t.Errorf("with %d free pages: %v", pages, err)
+				}
+				s.Must(os.Remove(filler))
+				s.Accepts(user, "thumb", s.Enroll(user, "thumb").ID)
+			}
+		})
+	}
+}
+
+func TestChangingThePINEndsALockout(t *testing.T) {
+	s := Start(t, Options{Data: "testdata/format-1/data"})
+	user := s.Fingers.ForUser(lockedOut)
+	if err := user.SetPIN(s.Ctx, []byte("wrong"), []byte("another")); !errors.Is(err, codes.WrongPIN) {
+		t.Fatalf("a wrong PIN gave %v", err)
+	}
+	s.Refuses(user, "ring", codes.LockoutPermanent)
+	s.Must(user.SetPIN(s.Ctx, []byte(PIN), []byte("another")))
+	s.Accepts(user, "ring", s.Prints(user)[0].ID)
+}

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"sync"
-	"sync/atomic"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpservice/codes"
@@ -22,11 +21,6 @@ type seatRecord struct {
 	User int32 `json:"user"`
 }
 
-type occupant struct {
-	user    int32
-	problem error
-}
-
 // A Seat knows who is at the machine, and keeps the sensor from apps that are not in front of them.
 // Callers that pass the System rule, such as a lock screen, are exempt.
 type Seat struct {
@@ -35,36 +29,36 @@ type Seat struct {
 	foreground func(pid int) bool
 
 	switching sync.Mutex
-	occupant  atomic.Pointer[occupant]
 }
 
-// NewSeat reads the current user from path. If the file cannot be read, no app is admitted until
-// the next Switch.
+// NewSeat keeps the current user at path. While that file cannot be read, no app is admitted.
 func NewSeat(path string, blockedUIDs []uint32, foreground func(pid int) bool) *Seat {
-	s := &Seat{path: path, blocked: blockedUIDs, foreground: foreground}
-	switch r, err := seatFormat.Load(path); {
-	case err == nil:
-		s.occupant.Store(&occupant{user: r.User})
-	case errors.Is(err, storefile.ErrMissing):
-		s.occupant.Store(&occupant{user: Anyone})
-	default:
-		s.occupant.Store(&occupant{user: Anyone, problem: err})
-	}
-	return s
+	return &Seat{path: path, blocked: blockedUIDs, foreground: foreground}
 }
 
 // Current returns the current user, or Anyone.
-func (s *Seat) Current() int32 { return s.occupant.Load().user }
+func (s *Seat) Current() int32 {
+	user, _ := s.load()
+	return user
+}
 
 // Switch names the current user.
 func (s *Seat) Switch(user int32) error {
 	s.switching.Lock()
 	defer s.switching.Unlock()
-	if err := seatFormat.Save(s.path, seatRecord{User: user}); err != nil {
-		return err
+	return seatFormat.Save(s.path, seatRecord{User: user})
+}
+
+// load reads the file each time, because a folder may be put back while the service runs.
+func (s *Seat) load() (int32, error) {
+	r, err := seatFormat.Load(s.path)
+	switch {
+	case errors.Is(err, storefile.ErrMissing):
+		return Anyone, nil
+	case err != nil:
+		return Anyone, err
 	}
-	s.occupant.Store(&occupant{user: user})
-	return nil
+	return r.User, nil
 }
 
 // Admit says why the caller may not deal with that user's fingers now, or returns nil.
@@ -95,12 +89,12 @@ func (s *Seat) Attention(ctx context.Context, user int32) func() error {
 }
 
 func (s *Seat) admit(caller binder.Caller, user int32) error {
-	switch now := s.occupant.Load(); {
+	switch current, err := s.load(); {
 	case slices.Contains(s.blocked, caller.UID):
 		return fmt.Errorf("uid %d is blocked from the sensor", caller.UID)
-	case now.problem != nil:
-		return fmt.Errorf("the current user is unknown: %w", now.problem)
-	case now.user != Anyone && now.user != user:
+	case err != nil:
+		return fmt.Errorf("the current user is unknown: %w", err)
+	case current != Anyone && current != user:
 		return fmt.Errorf("user %d is not the current user", user)
 	}
 	return nil

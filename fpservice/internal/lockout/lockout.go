@@ -70,6 +70,7 @@ type Tracker struct {
 
 type entry struct {
 	record
+	stored record // what the file last held, which lags behind if a write has failed
 	expiry *time.Timer
 }
 
@@ -100,7 +101,7 @@ func (t *Tracker) Fail(user int32) (Status, error) {
 	if e.Failures%timedEvery == 0 && e.Failures < permanentAt {
 		t.lockFor(user, e, t.duration)
 	}
-	return e.status(), format.Save(t.dir.Lockout(user), e.record)
+	return e.status(), t.save(user, e, e.record)
 }
 
 // Reserve gives the user a file if they have none, so that a full disk cannot stop the count.
@@ -111,7 +112,7 @@ func (t *Tracker) Reserve(user int32) error {
 		return nil
 	}
 	e, _ := t.load(user)
-	return format.Save(t.dir.Lockout(user), e.record)
+	return t.save(user, e, e.record)
 }
 
 // Reset forgets the user's failed attempts. With none to forget, it does not touch the disk.
@@ -132,11 +133,11 @@ func (t *Tracker) reset(user int32) (wasLocked bool, err error) {
 	if status == (Status{}) {
 		return false, nil
 	}
-	if err = format.Save(t.dir.Lockout(user), record{}); err != nil && status.Problem != nil {
+	if err = t.save(user, e, record{}); err != nil && status.Problem != nil {
 		return false, err
 	}
 	e.stop()
-	t.users[user] = &entry{}
+	t.users[user] = &entry{stored: e.stored}
 	return status.Mode != None, err
 }
 
@@ -149,15 +150,21 @@ func (t *Tracker) Close() {
 	}
 }
 
+// load reads the file each time, because a folder may be put back while the service runs.
 func (t *Tracker) load(user int32) (*entry, Status) {
-	if e, ok := t.users[user]; ok {
+	r, err := format.Load(t.dir.Lockout(user))
+	e, known := t.users[user]
+	isReplaced := known && err == nil && (r.Failures != e.stored.Failures || !r.Until.Equal(e.stored.Until))
+	if known && !isReplaced {
 		return e, e.status()
 	}
-	r, err := format.Load(t.dir.Lockout(user))
-	e := &entry{record: r}
+	if !known {
+		e = &entry{}
+	}
 	if err != nil && !errors.Is(err, storefile.ErrMissing) {
 		return e, Status{Mode: Permanent, Problem: err} // not cached: the cause may pass
 	}
+	e.record, e.stored = r, r
 	if left := time.Until(r.Until); left > 0 {
 		t.lockFor(user, e, min(left, t.duration)) // the clock may have been set back
 	}
@@ -165,7 +172,16 @@ func (t *Tracker) load(user int32) (*entry, Status) {
 	return e, e.status()
 }
 
+func (t *Tracker) save(user int32, e *entry, r record) error {
+	if err := format.Save(t.dir.Lockout(user), r); err != nil {
+		return err
+	}
+	e.stored = r
+	return nil
+}
+
 func (t *Tracker) lockFor(user int32, e *entry, d time.Duration) {
+	e.stop()
 	e.Until = time.Now().Add(d)
 	e.expiry = time.AfterFunc(d, func() { t.lifted(user) })
 }

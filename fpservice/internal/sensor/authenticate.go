@@ -58,6 +58,13 @@ func (a *Authentication) run(ctx context.Context, t *turn) (match Match, err err
 	if err := t.selectUser(ctx); err != nil {
 		return match, err
 	}
+	if t.peek(t.User).hasOtherStore() {
+		// Against the wrong templates, the right finger would count towards a lockout.
+		t.reconcileOrWarn(ctx)
+		if enrolled, err = t.candidates(t.User); err != nil {
+			return match, err
+		}
+	}
 	start := func() (*hal.Stream, error) { return t.conn.Authenticate(ctx, a.OperationID) }
 	err = t.listen(ctx, 0, start, func(e hal.Event) (done bool, err error) {
 		if e.Finger == 0 {
@@ -72,6 +79,11 @@ func (a *Authentication) run(ctx context.Context, t *turn) (match Match, err err
 
 // reject counts even while the operation is being cancelled, or cancelling would buy attempts.
 func (a *Authentication) reject(t *turn) {
+	// It may be the right finger, whose template has gone since the last cleanup. A HAL that failed
+	// that cleanup is not asked again, or it would delay every attempt.
+	if t.peek(t.User).retries == 0 {
+		t.distrust(t.User)
+	}
 	if lockedOut := t.countFailure(); lockedOut != nil {
 		t.op.Cancel(lockedOut)
 		return

@@ -10,6 +10,7 @@ import (
 	"github.com/gobinder/gobinder/fpservice/internal/hal"
 	"github.com/gobinder/gobinder/fpservice/internal/prints"
 	"github.com/gobinder/gobinder/fpservice/internal/scheduler"
+	"github.com/gobinder/gobinder/internal/storefile"
 )
 
 // An Enrollment records a new finger.
@@ -58,14 +59,24 @@ func (e Enrollment) run(ctx context.Context, t *turn) (prints.Print, error) {
 			return prints.Print{}, err
 		}
 	}
-	note := t.beginEnrollment()
+	note, err := t.beginEnrollment()
+	if err != nil {
+		return prints.Print{}, noSpaceIfFull(err)
+	}
 	enrolled, err := t.record(ctx, e.Token)
 	if err != nil {
 		t.distrust(t.User) // the HAL may have stored the template all the same
 		t.refreshAuthenticatorID(ctx)
 	}
 	t.endEnrollment(note, err == nil)
-	return enrolled, err
+	return enrolled, noSpaceIfFull(err)
+}
+
+func noSpaceIfFull(err error) error {
+	if storefile.IsFull(err) {
+		return &codes.Error{Code: codes.NoSpace, Detail: err.Error()}
+	}
+	return err
 }
 
 func (t *turn) record(ctx context.Context, token []byte) (enrolled prints.Print, err error) {

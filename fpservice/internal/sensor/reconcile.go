@@ -76,14 +76,18 @@ func (t *turn) reconcile(ctx context.Context) error {
 		return nil
 	}
 	// Stores that agree belong together, which is also how those without a tie get one.
-	next := tie{AuthenticatorID: c.authenticatorID}
+	next := tie{AuthenticatorID: c.authenticatorID, Dropped: c.tie.Dropped}
 	switch {
 	case len(c.missing) > 0:
 		next.Dropped = c.missing[0]
 		t.Log.Warn("dropping a print that the HAL does not have", "user", t.User, "id", next.Dropped)
-		err = t.Prints.Remove(t.User, next.Dropped)
+		// The note comes first, or a crash in between would cost the template if it came back.
+		if err = t.writeTie(next); err == nil {
+			err = t.Prints.Remove(t.User, next.Dropped)
+		}
 	case len(c.strays) > 0 && c.strays[0] == c.tie.Dropped:
 		t.Log.Warn("recording a print again, since its template is back", "user", t.User, "id", c.strays[0])
+		next.Dropped = 0
 		_, err = t.Prints.Add(t.User, c.strays[0])
 	case len(c.strays) > 0:
 		t.Log.Warn("deleting a template that was never confirmed", "user", t.User, "id", c.strays[0])
@@ -95,6 +99,15 @@ func (t *turn) reconcile(ctx context.Context) error {
 	t.saveTie(next)
 	t.noteMismatch(nil)
 	return nil
+}
+
+// reconcileOrWarn is a cleanup within another operation, which goes on whether or not it succeeds.
+func (t *turn) reconcileOrWarn(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, t.AnswerTimeout)
+	defer cancel()
+	if err := t.reconcile(ctx); err != nil {
+		t.Log.Warn("cleanup failed", "user", t.User, "cause", err)
+	}
 }
 
 func (t *turn) compare(ctx context.Context) (c comparison, err error) {
@@ -145,27 +158,30 @@ func (t *turn) loadTie() (tie, error) {
 	return stored, err
 }
 
+func (t *turn) writeTie(next tie) error {
+	// Whoever has prints can fail an attempt, so this is the time to make room for the count.
+	return errors.Join(t.Lockouts.Reserve(t.User), tieFormat.Save(t.Dir.Tie(t.User), next))
+}
+
 // saveTie only logs a failure: the next cleanup that finds the stores agreeing tries again.
 func (t *turn) saveTie(next tie) {
-	// Whoever has prints can fail an attempt, so this is the time to make room for the count.
-	if err := errors.Join(t.Lockouts.Reserve(t.User), tieFormat.Save(t.Dir.Tie(t.User), next)); err != nil {
+	if err := t.writeTie(next); err != nil {
 		t.Log.Warn("cannot tie the records to the HAL's store", "user", t.User, "cause", err)
 	}
 }
 
 // beginEnrollment notes that the HAL's store is about to change, and returns the note. Records
 // that are tied to another store get none, or the enrolment would make them pass for this one's.
-func (t *turn) beginEnrollment() tie {
+func (t *turn) beginEnrollment() (tie, error) {
 	stored, err := t.loadTie()
 	records, listErr := t.Prints.List(t.User)
 	u := t.peek(t.User)
 	isFirst := len(records) == 0 && u.agreedOn == u.authenticatorID
 	if err != nil || listErr != nil || u.authenticatorID == 0 || stored.AuthenticatorID != u.authenticatorID && !isFirst {
-		return tie{}
+		return tie{}, nil //nolint:nilerr // without a note, cleanup deletes nothing
 	}
-	note := tie{AuthenticatorID: u.authenticatorID, Enrolling: true}
-	t.saveTie(note)
-	return note
+	note := tie{AuthenticatorID: u.authenticatorID, Enrolling: true, Dropped: stored.Dropped}
+	return note, t.writeTie(note)
 }
 
 // endEnrollment takes the note back, unless the HAL may have a template that was not recorded.
@@ -175,6 +191,7 @@ func (t *turn) endEnrollment(note tie, recorded bool) {
 		return
 	}
 	if recorded || now == note.AuthenticatorID {
-		t.saveTie(tie{AuthenticatorID: now})
+		t.saveTie(tie{AuthenticatorID: now, Dropped: note.Dropped})
+		t.update(t.User, func(u *userState) { u.agreedOn = now })
 	}
 }

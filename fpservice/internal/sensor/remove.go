@@ -69,9 +69,7 @@ func (r Removal) run(ctx context.Context, t *turn) (prints.List, error) {
 		return nil, err
 	}
 	if t.peek(t.User).mismatch != nil {
-		if err := t.reconcile(ctx); err != nil {
-			t.Log.Warn("cleanup failed", "user", t.User, "cause", err)
-		}
+		t.reconcileOrWarn(ctx)
 	}
 	return targets, nil
 }

@@ -105,6 +105,9 @@ func (s *Sensor) List(user int32) (prints.List, error) {
 			list[i].Problem = m
 		}
 	}
+	if m != nil {
+		s.cleanUpIfDue(user) // so that the next answer knows of a folder that was put back
+	}
 	return list, err
 }
 

@@ -22,6 +22,11 @@ type userState struct {
 	retrying        bool
 }
 
+// hasOtherStore reports whether the HAL has given a new id since the stores were found to agree.
+func (u userState) hasOtherStore() bool {
+	return u.mismatch == nil && u.agreedOn != 0 && u.authenticatorID != 0 && u.authenticatorID != u.agreedOn
+}
+
 func (s *Sensor) update(user int32, f func(*userState)) {
 	s.mu.Lock()
 	defer s.mu.Unlock()

@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
 )
 
@@ -107,4 +108,49 @@ func TestNamingTemplatesKeepsThemToTheLast(t *testing.T) {
 	if got := r.warnings(); got != "" {
 		t.Errorf("the status still says %q", got)
 	}
+}
+
+func TestDroppedPrintComesBackEvenAfterAnEnrolment(t *testing.T) {
+	r := withThree(t)
+	r.hal.lose(me, 2)
+	r.restartService()
+	a := r.enroll(me)
+	a.expect("listening 3")
+	r.hal.now().progress(4, 0)
+	r.idle()
+	r.hal.slipIn(me, 2)
+	r.restartService()
+	r.wantPrints(me, 1, 2, 3, 4)
+}
+
+func TestListingNoticesAFolderThatWasPutBack(t *testing.T) {
+	r := withThree(t)
+	for _, id := range []int32{2, 3} {
+		r.hal.lose(me, id)
+	}
+	r.restartService()
+	for _, id := range []int32{2, 3} {
+		r.hal.slipIn(me, id)
+	}
+	_, err := r.client.List(r.ctx)
+	r.must(err)
+	r.idle()
+	if got := r.warnings(); got != "" {
+		t.Errorf("the status still says %q", got)
+	}
+}
+
+func TestRejectionDoesNotRepeatACleanupThatFailed(t *testing.T) {
+	r := newRig(t, setup{})
+	r.hal.set("enumerate", silent)
+	r.must(r.client.SwitchUser(r.ctx, int(me)))
+	r.hal.calls.expect("enumerate")
+	r.hal.now().fail(fpdaidl.SensorErrorUnableToProcess, 0)
+	a := r.listening(me)
+	r.hal.now().touch(0)
+	r.hal.now().touch(1)
+	a.ends("rejected", "matched 1")
+	r.settle()
+	r.authenticate(me)
+	r.hal.calls.expect("authenticate")
 }

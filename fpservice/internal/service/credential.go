@@ -27,6 +27,9 @@ func (s credentialService) SetPin(ctx context.Context, userID int32, current, ne
 	if err == nil {
 		err = s.daemon.SetPIN(ctx, user, current, next)
 	}
+	if err == nil && len(current) > 0 {
+		s.forgetFailures(user)
+	}
 	return credentialResult(nil, err)
 }
 

@@ -160,7 +160,7 @@ func TestPromptStartsTheSensorOnlyWhenVisibleAndSucceedsOnlyWhenDismissed(t *tes
 	r.hal.now().fail(fpdaidl.SensorErrorTimeout, 0)
 	d.expect(biometric.Paused, nil)
 	r.must(d.TryAgain(r.ctx))
-	r.hal.calls.expect("authenticate")
+	r.hal.calls.expect("enumerate", "authenticate") // a finger was rejected
 	r.hal.now().touch(1)
 	d.expect(biometric.Matched, nil)
 	r.wantErr(d.CheckPIN(r.ctx, []byte(pin)), binder.ErrIllegalState, "")

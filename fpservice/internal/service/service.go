@@ -165,8 +165,13 @@ func (s *Service) verifyPIN(ctx context.Context, user int32, challenge int64, pi
 	if err != nil {
 		return nil, err
 	}
+	s.forgetFailures(user)
+	return token, nil
+}
+
+// forgetFailures only logs an error, since what the PIN was entered for has succeeded.
+func (s *Service) forgetFailures(user int32) {
 	if err := s.lockouts.Reset(user); err != nil {
 		s.Log.Error("cannot reset the failed attempts", "user", user, "cause", err)
 	}
-	return token, nil
 }
