@@ -64,6 +64,7 @@ func TestStoreThatIsSwappedAwayLocksNobodyOut(t *testing.T) {
 				t.Errorf("%d failures were counted", got)
 			}
 
+			s.Ready() // the refusal has set off a cleanup, which would make the folder again
 			s.Must(errors.Join(os.RemoveAll(home), os.Rename(away, home)))
 			s.Accepts(user, "thumb", thumb.ID)
 		})
