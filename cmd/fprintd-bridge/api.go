@@ -37,6 +37,7 @@ const (
 	permissionDenied   errorName = busName + ".Error.PermissionDenied"
 	printsNotDeleted   errorName = busName + ".Error.PrintsNotDeleted"
 
+	limitsExceeded   errorName = busDriver + ".Error.LimitsExceeded"
 	unknownInterface errorName = busDriver + ".Error.UnknownInterface"
 	unknownProperty  errorName = busDriver + ".Error.UnknownProperty"
 	propertyReadOnly errorName = busDriver + ".Error.PropertyReadOnly"

@@ -133,6 +133,17 @@ func (b *bus) emit(path dbus.ObjectPath, signal string, values ...any) {
 	_ = b.Emit(path, signal, values...)
 }
 
+// tell sends a signal of the device to one connection alone.
+func (b *bus) tell(name, member string, values ...any) {
+	b.Send(&dbus.Message{Type: dbus.TypeSignal, Body: values, Headers: map[dbus.HeaderField]dbus.Variant{
+		dbus.FieldDestination: dbus.MakeVariant(name),
+		dbus.FieldPath:        dbus.MakeVariant(devicePath),
+		dbus.FieldInterface:   dbus.MakeVariant(deviceInterface),
+		dbus.FieldMember:      dbus.MakeVariant(member),
+		dbus.FieldSignature:   dbus.MakeVariant(dbus.SignatureOf(values...)),
+	}}, nil)
+}
+
 // holdReply keeps godbus from reporting the success of a call that starts a scan. Clients drop
 // the signals that come before that reply, and godbus cannot say when it has sent one. So the scan
 // calls reply itself.

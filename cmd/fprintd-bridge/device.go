@@ -14,8 +14,8 @@ import (
 // A device is net.reactivated.Fprint.Device. Each call runs on a goroutine of its own, and checks
 // the claim, then the user and polkit, and then the claim again.
 //
-// Signals are broadcast and name no user. So only the present claim's action may send them, and a
-// claim is not free until its action has finished: one user's match can never reach the next.
+// Signals name no user, and all but a match are broadcast. So only the present claim's action may
+// send them, and a claim is not free until its action has finished.
 type device struct {
 	bus    *bus
 	gate   *gate
@@ -298,7 +298,7 @@ func (d *device) startScan(call *dbus.Message, c *claim, kind actionKind, work f
 	d.bus.reply(call)
 	go func() {
 		defer close(a.finished)
-		s := &scan{device: d, action: a, uid: c.uid}
+		s := &scan{device: d, action: a, claim: c}
 		s.run(work)
 	}()
 	return nil

@@ -126,21 +126,26 @@ func (g *gate) check(c *caller, r right) error {
 // must not keep PAM from the password.
 func await(ctx context.Context, polkit dbus.BusObject, question *dbus.Call) error {
 	var ping chan *dbus.Call // nil between pings
-	timer := time.NewTimer(pingPause)
-	defer timer.Stop()
+	pause := time.NewTimer(pingPause)
+	defer pause.Stop()
+	silence := time.NewTimer(pingPause + patience)
+	defer silence.Stop()
 	for {
 		select {
 		case <-question.Done:
 			return ctx.Err()
-		case <-ping: // even an error is a sign of life
-			ping = nil
-			timer.Reset(pingPause)
-		case <-timer.C:
-			if ping != nil {
-				return fmt.Errorf("polkit gave no sign of life for %v", patience)
-			}
+		case <-pause.C:
 			ping = polkit.GoWithContext(ctx, busDriver+".Peer.Ping", 0, nil).Done
-			timer.Reset(patience)
+		case answer := <-ping:
+			ping = nil
+			pause.Reset(pingPause)
+			// Even an error is a sign of life, unless the bus had no room to pass the ping on.
+			var refusal dbus.Error
+			if !errors.As(answer.Err, &refusal) || errorName(refusal.Name) != limitsExceeded {
+				silence.Reset(pingPause + patience)
+			}
+		case <-silence.C:
+			return fmt.Errorf("polkit gave no sign of life for %v", patience)
 		}
 	}
 }

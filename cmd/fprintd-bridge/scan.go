@@ -33,7 +33,7 @@ const (
 type scan struct {
 	device *device
 	action *action
-	uid    int
+	claim  *claim
 	// ctx is the action's, but also ends if the scan gives up by itself.
 	ctx    context.Context
 	giveUp context.CancelCauseFunc
@@ -48,7 +48,7 @@ func (s *scan) run(work func(*scan) error) {
 		err = cmp.Or(context.Cause(s.ctx), err)
 	}
 	r := s.outcome(err)
-	s.device.log.Info("a scan has ended", "action", s.action.kind, "user", s.uid, "result", r, "cause", err)
+	s.device.log.Info("a scan has ended", "action", s.action.kind, "user", s.claim.uid, "result", r, "cause", err)
 	s.device.reader.setFingerNeeded(false)
 	s.report(r, true)
 }
@@ -60,7 +60,7 @@ func (s *scan) verify(wanted namedPrint) error {
 	if wanted.id == 0 || wanted.borrowed {
 		selected = anyFinger
 	}
-	m, err := s.device.prints.of(s.uid).Authenticate(ctx, fingerprint.AuthOptions{Attempts: 1, OnEvent: func(e fingerprint.Event) {
+	m, err := s.device.prints.of(s.claim.uid).Authenticate(ctx, fingerprint.AuthOptions{Attempts: 1, OnEvent: func(e fingerprint.Event) {
 		s.onEvent(e)
 		// This makes PAM prompt, so it waits until a touch would count.
 		if e.Kind == fingerprint.Listening {
@@ -82,9 +82,9 @@ func (s *scan) verify(wanted namedPrint) error {
 
 // enroll records a finger in place of the print that has its name.
 func (s *scan) enroll(finger string) error {
-	ctx, user := s.ctx, s.device.prints.of(s.uid)
+	ctx, user := s.ctx, s.device.prints.of(s.claim.uid)
 	// The old print goes first, as in fprintd: a reader with a chip refuses a finger that it knows.
-	if err := s.device.prints.remove(ctx, s.uid, finger); err != nil && !errors.Is(err, codes.NoSuchPrint) {
+	if err := s.device.prints.remove(ctx, s.claim.uid, finger); err != nil && !errors.Is(err, codes.NoSuchPrint) {
 		return err
 	}
 	enrolled, err := user.EnrollTrusted(ctx, s.onEvent)
@@ -128,6 +128,12 @@ func hint(help codes.Help) result {
 // report sends a status. A HAL does not say when a finger is lifted, so its verdict stands for that.
 func (s *scan) report(r result, done bool) {
 	s.device.reader.setFingerPresent(false)
+	if r == match {
+		// The bus drops what a full queue cannot take. So a client of the last bridge may have missed
+		// its end, and would take a broadcast match for its own.
+		s.device.bus.tell(s.claim.owner.name, "VerifyStatus", "verify-match", done)
+		return
+	}
 	s.device.emitStatus(s.action.kind, r, done)
 }
 

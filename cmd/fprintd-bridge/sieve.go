@@ -72,7 +72,16 @@ func (s *sieve) next() ([]byte, error) {
 }
 
 func decodes(message []byte) (ok bool) {
-	defer func() { _ = recover() }() // the decoder lets some of reflect's panics through
-	_, err := dbus.DecodeMessage(bytes.NewReader(message))
-	return err == nil
+	defer func() { _ = recover() }() // godbus lets some panics through
+	m, err := dbus.DecodeMessage(bytes.NewReader(message))
+	if err != nil {
+		return false
+	}
+	// Properties.Set has godbus put an argument in a variant, which panics if it is nested deeply.
+	for _, value := range m.Body {
+		if dbus.Store([]any{value}, new(dbus.Variant)) != nil {
+			return false
+		}
+	}
+	return true
 }
