@@ -5,7 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
+	"runtime/pprof"
 	"strings"
 	"testing"
 
@@ -81,24 +81,32 @@ func TestCloseEndsAWaitForTheManager(t *testing.T) {
 
 // The waiter's own socket keeps the kernel from reporting that the folder itself was deleted.
 func TestWaitForAManagerOutlastsItsFolder(t *testing.T) {
-	w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{})
-	p, result := w.join(), make(chan error, 1)
-	w.share(p, newService(), w.join())
-	w.lobby.Close()
-	go func() {
-		_, err := p.WaitManager(w.ctx)
-		result <- err
-	}()
-	w.eventually("the folder is watched", func() bool {
-		infos, _ := filepath.Glob("/proc/self/fdinfo/*")
-		return slices.ContainsFunc(infos, func(path string) bool {
-			info, _ := os.ReadFile(path)
-			return strings.Contains(string(info), "inotify wd:")
+	for name, lose := range map[string]func(top, dir string) error{
+		"deleted":        func(_, dir string) error { return os.RemoveAll(dir) },
+		"ancestor moved": func(top, _ string) error { return os.Rename(top, top+".old") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			w := newEmptyWorld(t, binder.TransportSocket)
+			top := filepath.Join(w.dir, "top")
+			w.dir = filepath.Join(top, "parent", "context")
+			w.openLobby(binder.ManagerConfig{})
+			p, result := w.join(), make(chan error, 1)
+			w.share(p, newService(), w.join())
+			w.lobby.Close()
+			go func() {
+				_, err := p.WaitManager(w.ctx)
+				result <- err
+			}()
+			w.eventually("it waits for an event", func() bool {
+				var stacks strings.Builder
+				w.ok(pprof.Lookup("goroutine").WriteTo(&stacks, 1))
+				return strings.Contains(stacks.String(), "folder.(*watch).wait")
+			})
+			w.ok(lose(top, w.dir))
+			w.openLobby(binder.ManagerConfig{})
+			w.ok(receive(w, result))
 		})
-	})
-	w.ok(os.RemoveAll(w.dir))
-	w.openLobby(binder.ManagerConfig{})
-	w.ok(receive(w, result))
+	}
 }
 
 func TestCallsGoOnWithoutTheManager(t *testing.T) {

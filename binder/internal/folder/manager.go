@@ -98,9 +98,7 @@ func (s *Seat) AwaitLoss(ctx context.Context) error {
 	defer w.close()
 	_ = w.add(s.folder.Path, removals) // check reports a folder that has gone
 	_ = w.add(s.folder.join(peersName), unix.IN_DELETE|unix.IN_MOVED_FROM)
-	for dir := s.folder.Path; dir != "/"; dir = filepath.Dir(dir) {
-		_ = w.add(dir, unix.IN_MOVE_SELF|unix.IN_MASK_ADD) // only a readable one can be watched
-	}
+	w.addMoves(s.folder.Path)
 	for ctx.Err() == nil {
 		if err := s.check(); err != nil && ctx.Err() == nil {
 			return err
@@ -179,6 +177,7 @@ func (f Folder) AwaitManager(ctx context.Context, found func() bool) error {
 // nearest ancestor.
 func (f Folder) watchForManager(w *watch) {
 	const changes = unix.IN_CREATE | unix.IN_MOVED_TO | unix.IN_DELETE_SELF | unix.IN_MOVE_SELF
+	w.addMoves(f.Path)
 	dir, missing := f.Path, ""
 	var err, parentErr error
 	for {

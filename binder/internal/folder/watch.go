@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"os"
+	"path/filepath"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -40,6 +41,13 @@ func (w *watch) add(dir string, changes uint32) error {
 		w.polling = true
 	}
 	return err
+}
+
+// addMoves watches for a move of dir or of any folder above it.
+func (w *watch) addMoves(dir string) {
+	for ; dir != "/"; dir = filepath.Dir(dir) {
+		_ = w.add(dir, unix.IN_MOVE_SELF|unix.IN_MASK_ADD) // only a readable one can be watched
+	}
 }
 
 // wait returns when there is a reason to look again.
