@@ -43,6 +43,8 @@ func runChild(mode string) error {
 	switch mode {
 	case "one-handler":
 		limits.Handlers = 1
+	case "two-objects":
+		limits.Objects = 2
 	case "impatient":
 		limits.Handshake, limits.HandOff = shortLimit, shortLimit
 	}
@@ -51,6 +53,11 @@ func runChild(mode string) error {
 		return err
 	}
 	defer p.Close()
+	if mode == "other-user" {
+		if err := syscall.Setuid(4001); err != nil {
+			return err
+		}
+	}
 	lobby, err := p.Manager()
 	if err != nil {
 		return err

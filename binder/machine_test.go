@@ -195,3 +195,14 @@ func TestContextRecoversFromTheLossOfItsFolder(t *testing.T) {
 		})
 	}
 }
+
+func TestProcessThatChangedItsUserIsToldWhyItCannotSendObjects(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("other users need root")
+	}
+	w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{Shared: true})
+	if err := w.childCommand("other-user", nil).Run(); err == nil {
+		t.Fatal("it sent an object that nobody can reach")
+	}
+	w.awaitLog("joined as uid 0")
+}

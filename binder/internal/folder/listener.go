@@ -43,6 +43,9 @@ type Listener struct {
 
 // Listen creates the socket for an address.
 func (f Folder) Listen(address wire.Address) (*Listener, error) {
+	if self() != address.UID { // peers would take the socket for an impostor's
+		return nil, fmt.Errorf("this process joined as uid %d and is now uid %d; change the user before joining", address.UID, self())
+	}
 	owner, err := f.createPeers()
 	if err != nil {
 		return nil, err
