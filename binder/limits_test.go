@@ -180,3 +180,37 @@ func TestRingThatIsReadLateGivesItsPagesBack(t *testing.T) {
 		return errno == 0 && !slices.Contains(pages, 1)
 	})
 }
+
+func TestFilesInUnreadRepliesCountAsOutput(t *testing.T) {
+	const handlers, calls, fitting = 4, 200, 32
+	w := newEmptyWorld(t, binder.TransportSocket)
+	g, file := w.newGate(), w.fileWith("")
+	defer file.Close()
+	overflow := 2 * w.numberInFile("/proc/sys/net/core/wmem_default")
+	target := w.newTarget(func(_ context.Context, code binder.Code, _, reply *binder.Parcel) error {
+		switch code {
+		case codeEcho:
+			reply.WriteBytes(make([]byte, overflow))
+		case codeGate:
+			g.pass()
+			reply.WriteFile(file)
+		}
+		return nil
+	}, binder.Limits{Handlers: handlers, BufferBytes: overflow + fitting*wire.FileCost})
+	p := target.greet()
+	p.send(callFrame(calls, codeEcho, 0, nil)) // its reply fills the socket
+	for id := range uint32(calls) {
+		p.send(callFrame(id, codeGate, 0, nil))
+	}
+	w.eventually("every call has arrived", func() bool { return target.process.Stats().Calls == calls })
+	before := openFiles(t)
+	g.open()
+	w.ok(w.try(target.honest, codeNothing, nil)) // it gets its handler after all of them
+	if kept := openFiles(t) - before; kept > overflow/wire.FileCost+fitting+2*handlers {
+		t.Fatalf("%d descriptors are kept for a peer that does not read", kept)
+	}
+	for range calls + 1 {
+		h, _ := p.next()
+		equal(w, "failed", h.Flags&wire.FlagFailed, 0)
+	}
+}

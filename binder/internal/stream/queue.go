@@ -64,9 +64,12 @@ func (q *queue) front() span {
 
 func (q *queue) frontDropped() func(error) { return q.chunks[0].dropped }
 
-func (q *queue) closeFrontFiles() {
-	CloseFiles(q.chunks[0].files)
+// closeFrontFiles returns how many there were.
+func (q *queue) closeFrontFiles() int {
+	files := q.chunks[0].files
+	CloseFiles(files)
 	q.chunks[0].files = nil
+	return len(files)
 }
 
 // pop removes n bytes of the oldest chunk.

@@ -41,7 +41,7 @@ type Message struct {
 // goroutine, the flusher, for just as long as it has chunks.
 type Writer struct {
 	stream  *Stream
-	backlog atomic.Int64  // the bytes in the queue
+	backlog atomic.Int64  // the bytes in the queue, and the cost of its files
 	lastKiB atomic.Uint32 // the size of the last frame sent
 	retry   chan struct{} // tells the flusher to try again
 
@@ -133,7 +133,7 @@ func (w *Writer) send(h *wire.Header, m *Message) (Mark, error) {
 	if err := w.queue.push(&s, h.Flags&wire.FlagClear != 0, m.Dropped); err != nil {
 		return 0, err
 	}
-	w.backlog.Add(int64(size))
+	w.backlog.Add(int64(size + len(s.files)*wire.FileCost))
 	w.startFlusher()
 	return w.queue.end, nil
 }
@@ -208,7 +208,7 @@ func (w *Writer) flush() {
 			break
 		}
 		if s.files == nil {
-			w.queue.closeFrontFiles()
+			w.closeFrontFiles()
 		}
 		w.pop(size - s.size())
 		w.finishSwitch()
@@ -230,8 +230,13 @@ func (w *Writer) dropFront() {
 	dropped(errFilesInTransit)
 	w.mu.Lock()
 	if !w.broken {
+		w.closeFrontFiles()
 		w.pop(s.size())
 	}
+}
+
+func (w *Writer) closeFrontFiles() {
+	w.backlog.Add(-int64(w.queue.closeFrontFiles() * wire.FileCost))
 }
 
 func (w *Writer) pop(n int) {
@@ -297,7 +302,8 @@ func (w *Writer) closeWriter() {
 	w.shared.close()
 }
 
-// Backlog returns the number of bytes that the peer has had no room for.
+// Backlog returns the number of bytes that the peer has had no room for. Each
+// file among them counts as [wire.FileCost] more.
 func (w *Writer) Backlog() int { return int(w.backlog.Load()) }
 
 // AwaitBacklog waits until at most limit bytes are queued.

@@ -133,10 +133,10 @@ func (h *Header) PayloadSize() int {
 const (
 	callCost   = 256
 	objectCost = 256
-	fileCost   = 32 << 10
+	FileCost   = 32 << 10
 )
 
 // Cost returns how much of a window the call takes up.
 func (h *Header) Cost() int {
-	return callCost + int(h.Size) + int(h.Objects)*objectCost + int(h.Files)*fileCost
+	return callCost + int(h.Size) + int(h.Objects)*objectCost + int(h.Files)*FileCost
 }
