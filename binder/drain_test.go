@@ -83,3 +83,33 @@ func TestOnewayToADrainingProcessFails(t *testing.T) {
 		w.ok(receive(w, stopped))
 	})
 }
+
+func TestShutdownThatCloseCutsShortSaysSo(t *testing.T) {
+	onBothTransports(t, func(w *world) {
+		g, server := w.newGate(), w.join()
+		obj := w.share(server, binder.NewLocal("", g.handler), w.join())
+		w.post(obj, codeGate, nil)
+		w.post(obj, codeNothing, nil)
+		receive(w, g.arrived)
+		stopped := make(chan error, 1)
+		go func() { stopped <- server.Shutdown(w.ctx) }()
+		receive(w, server.Draining())
+		w.ok(server.Close())
+		w.is(receive(w, stopped), binder.ErrClosed)
+	})
+}
+
+func TestTwoShutdownsAtOnceBothSucceed(t *testing.T) {
+	onBothTransports(t, func(w *world) {
+		g, server := w.newGate(), w.join()
+		w.post(w.share(server, binder.NewLocal("", g.handler), w.join()), codeGate, nil)
+		stopped := make(chan error, 2)
+		for range 2 {
+			go func() { stopped <- server.Shutdown(w.ctx) }()
+		}
+		receive(w, server.Draining())
+		g.open()
+		w.ok(receive(w, stopped))
+		w.ok(receive(w, stopped))
+	})
+}

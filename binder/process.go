@@ -50,6 +50,7 @@ type Process struct {
 
 	mu      sync.Mutex
 	closed  bool
+	drained bool // a Shutdown finished its work before the process closed
 	seat    *folder.Seat
 	owners  map[wire.Address]*ownerConn
 	holders map[*holderConn]struct{}
@@ -148,11 +149,32 @@ func (p *Process) isClosed() bool {
 
 // Shutdown finishes the calls that have arrived, sends their replies, and then
 // closes the process. If it returns nil, every oneway call that returned nil to
-// its sender has run. Meanwhile new calls fail with [ErrDeadObject], unless they
-// are nested in a call that this process awaits. If ctx ends first, Shutdown
-// closes at once and returns its error.
+// a sender in another process has run. Meanwhile new calls fail with
+// [ErrDeadObject], unless they are nested in a call that this process awaits.
+//
+// If ctx ends first, Shutdown closes at once and returns its error. Give it a
+// deadline, since it also waits for peers that have stopped reading. A handler
+// that calls it waits for itself. If Close cuts it short, it returns
+// [ErrClosed]. On a process that is already closed it does nothing.
 func (p *Process) Shutdown(ctx context.Context) error {
 	defer p.Close()
+	if p.isClosed() {
+		return nil
+	}
+	if err := p.drain(ctx); err != nil {
+		return err
+	}
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.closed && !p.drained {
+		return ErrClosed
+	}
+	p.drained = true
+	return nil
+}
+
+// drain returns nil when no call is left, which is also so after Close.
+func (p *Process) drain(ctx context.Context) error {
 	p.stopServing()
 	for _, c := range p.holderConns() {
 		c.announceDrain()
