@@ -76,7 +76,8 @@ func (t Transport) rings() (stream.Rings, error) {
 
 // Limits bound what peers can make a process spend. Each applies to one
 // connection, unless it says otherwise. An honest peer waits when it reaches
-// Calls, BufferBytes or OnewayQueueBytes; one that goes on is disconnected.
+// Calls, BufferBytes or OnewayQueueBytes. One that goes beyond either of the
+// first two is disconnected.
 type Limits struct {
 	// Handlers bounds the calls that run at once in the whole process; others
 	// wait. Nested calls and pings are exempt. The default is 16,384.
