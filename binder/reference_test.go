@@ -275,7 +275,10 @@ func TestQueuedOnewayKeepsItsArguments(t *testing.T) {
 
 func TestOneProgramInTwoContexts(t *testing.T) {
 	onBothTransports(t, func(w *world) {
-		elsewhere, local := newWorld(w.T, w.transport, binder.ManagerConfig{}), newService()
+		// The two share one check for leaks. A second would begin while w's manager still opens its watch.
+		elsewhere, local := *w, newService()
+		elsewhere.dir = reachableTempDir(w.T)
+		elsewhere.openLobby(binder.ManagerConfig{})
 		here, there := w.share(w.join(), local, w.join()), elsewhere.share(elsewhere.join(), local, elsewhere.join())
 		w.ok(w.try(there, codeNothing, nil))
 		w.is(w.try(here, codeKeep, objects(there)), binder.ErrInvalidOperation)
