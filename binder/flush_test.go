@@ -3,6 +3,7 @@ package binder_test
 import (
 	"context"
 	"errors"
+	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -80,4 +81,37 @@ func TestRetryOfACallThatRanIsNotMarkedNotRun(t *testing.T) {
 	err := w.try(w.spawn(w.join(binder.WithClientInterceptor(twice))), codeDie, nil)
 	w.is(err, binder.ErrDeadObject)
 	equal(w, "matches ErrNotRun", errors.Is(err, binder.ErrNotRun), false)
+}
+
+// The owner refuses the first claim of an object and accepts the second, so the call runs on a proxy that dies.
+func TestCallThatRanBehindARefusedClaimIsNotMarkedNotRun(t *testing.T) {
+	w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{})
+	middleman, me := w.join(), w.join()
+	owner := w.spawnCommand(middleman, w.childCommand("two-objects", nil))
+	obj := objectIn(w.call(owner, codeNew, nil))
+	root := w.share(middleman, owner.Object, me)
+	filler := objectIn(w.call(root, codeNew, nil))
+	w.ok(filler.Ping(w.ctx))
+	w.eventually("the lobby holds nothing", func() bool { return w.lobby.Stats().Proxies == 0 })
+
+	owner.pause()
+	refused := w.takeUntouched(middleman, obj, me)
+	filler.Release()
+	proxy := w.takeUntouched(middleman, obj, me)
+	var ran atomic.Bool
+	witness := binder.NewLocal("", func(context.Context, binder.Code, *binder.Parcel, *binder.Parcel) error {
+		ran.Store(true)
+		return binder.ErrBadValue
+	})
+	sent := make(chan struct{})
+	result := w.start(cancelOnWait{w.ctx, sync.OnceFunc(func() { close(sent) })}, proxy, codeRelay, objects(witness))
+	receive(w, sent)
+	owner.resume()
+
+	err := receive(w, result)
+	equal(w, "ran", ran.Load(), true)
+	equal(w, "matches ErrNotRun", errors.Is(err, binder.ErrNotRun), false)
+	for _, held := range []binder.Object{root, obj, refused} { // only now, so that the collector frees no room
+		held.Release()
+	}
 }

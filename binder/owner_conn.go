@@ -64,11 +64,15 @@ func (c *ownerConn) transact(ctx context.Context, r *remoteRef, code Code, data 
 		return nil, c.callOneway(ctx, r, &h, data, metadata)
 	}
 	reply, err := c.call(ctx, &h, data, metadata)
-	if err != nil && r.gone.Load() {
-		// The owner never knew the object, and has said so ahead of its reply.
+	if err == nil || !r.gone.Load() {
+		return reply, err
+	}
+	// The owner has refused a claim of the object. It may have accepted another,
+	// so only its reply shows whether the call ran.
+	if errors.Is(err, ErrNotRun) {
 		return nil, notRun(ErrDeadObject)
 	}
-	return reply, err
+	return nil, ErrDeadObject
 }
 
 // prepare completes the header, and waits until the connection can take the call.
