@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/gobinder/gobinder/binder/internal/wire"
@@ -22,25 +23,30 @@ type pendingCall struct {
 	parentArrived, admitted time.Duration
 	// abandoned, guarded by the table's lock, says that the caller has left.
 	abandoned bool
+	reminded  bool // guarded by the same
 
 	reply *Parcel
 	err   error
-	done  chan struct{}
+	// done gets true with the answer, and before that at most one false, from remind.
+	done chan bool
 	// readByCaller is set, instead of signalling done, by a caller who has read
 	// its own reply.
 	readByCaller bool
 }
 
-var pendingCalls = sync.Pool{New: func() any { return &pendingCall{done: make(chan struct{}, 1)} }}
+var pendingCalls = sync.Pool{New: func() any { return &pendingCall{done: make(chan bool, 2)} }}
 
 func (call *pendingCall) answer(reply *Parcel, err error) {
 	call.reply, call.err = reply, err
-	call.done <- struct{}{}
+	call.done <- true
 }
 
 // result consumes the call.
 func (call *pendingCall) result() (*Parcel, error) {
 	reply, err := call.reply, call.err
+	if len(call.done) > 0 { // a reminder, to a caller who read its own reply
+		<-call.done
+	}
 	*call = pendingCall{done: call.done}
 	pendingCalls.Put(call)
 	return reply, err
@@ -58,6 +64,8 @@ type callTable struct {
 	// These are lists of *callWaiter.
 	ordinary, privileged list.List
 	err                  error // set once the connection has ended
+
+	reminding atomic.Bool // remind is due
 }
 
 type callWaiter struct {
@@ -200,6 +208,31 @@ func (t *callTable) take(id uint32) *pendingCall {
 		t.recheckNesting(id)
 	}
 	return call
+}
+
+// reminderDelay is how long one of many callers waits without watching its context.
+const reminderDelay = 5 * time.Millisecond
+
+// awaitBriefly reports whether the call is answered before the next reminder.
+// Watching a context costs a channel and a select for each call; this costs one
+// timer for them all.
+func (t *callTable) awaitBriefly(call *pendingCall) bool {
+	if !t.reminding.Load() && !t.reminding.Swap(true) {
+		time.AfterFunc(reminderDelay, t.remind)
+	}
+	return <-call.done
+}
+
+func (t *callTable) remind() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.reminding.Store(false)
+	for _, call := range t.calls {
+		if !call.reminded {
+			call.reminded = true
+			call.done <- false
+		}
+	}
 }
 
 // abandon reports false if the answer is already on its way. The call keeps its

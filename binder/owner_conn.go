@@ -176,12 +176,20 @@ func (c *ownerConn) call(ctx context.Context, h *wire.Header, data *Parcel, meta
 	if err != nil && !broken {
 		c.failUnsent(call.id, err)
 	}
+	var answered bool
 	if reading {
 		c.readReply(ctx, call, timeout)
+		answered = call.readByCaller
 	} else {
 		c.stream.ScheduleReader()
+		answered = timeout > reminderDelay && c.calls.awaitBriefly(call)
 	}
-	reply, err := c.awaitReply(ctx, call)
+	var reply *Parcel
+	if answered {
+		reply, err = call.result()
+	} else {
+		reply, err = c.awaitReply(ctx, call)
+	}
 	if broken {
 		return nil, notRun(err)
 	}
@@ -238,27 +246,24 @@ func (c *ownerConn) readReply(ctx context.Context, call *pendingCall, timeout ti
 	}
 }
 
+// awaitReply waits for the answer, or for ctx to end.
 func (c *ownerConn) awaitReply(ctx context.Context, call *pendingCall) (*Parcel, error) {
-	if call.readByCaller {
-		return call.result()
-	}
-	cancelled := ctx.Done()
-	if cancelled == nil {
-		<-call.done
-		return call.result()
-	}
-	select {
-	case <-call.done:
-	case <-cancelled:
-		if c.calls.abandon(call) {
-			if !errors.Is(ctx.Err(), context.DeadlineExceeded) { // the owner knows the deadline
-				c.stream.Post(wire.Header{Type: wire.TypeCancel, ID: call.id}, nil)
+	for cancelled := ctx.Done(); ; {
+		select {
+		case answered := <-call.done:
+			if answered {
+				return call.result()
 			}
-			return nil, ctx.Err()
+		case <-cancelled:
+			if c.calls.abandon(call) {
+				if !errors.Is(ctx.Err(), context.DeadlineExceeded) { // the owner knows the deadline
+					c.stream.Post(wire.Header{Type: wire.TypeCancel, ID: call.id}, nil)
+				}
+				return nil, ctx.Err()
+			}
+			cancelled = nil // the answer is on its way
 		}
-		<-call.done
 	}
-	return call.result()
 }
 
 // read is run by a worker that has the reading role, on behalf of callers who

@@ -151,24 +151,29 @@ func periodOf(at time.Duration) int64 { return int64(at/loadPeriod) + 1 }
 
 // A load counts the busy peers of this period and the one before.
 type load struct {
-	crowded atomic.Bool
+	crowded atomic.Bool  // as of period
+	period  atomic.Int64 // changed under mu
 
 	mu                sync.Mutex
-	period            int64
 	current, previous int
 	room              int
+}
+
+// crowdedAt is for a caller who has not just been counted, so the crowd may have left.
+func (l *load) crowdedAt(at time.Duration) bool {
+	return l.crowded.Load() && periodOf(at) <= l.period.Load()+1
 }
 
 // count is called once a period for each busy peer.
 func (l *load) count(period int64) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	if period > l.period {
-		l.previous = l.current
-		if period > l.period+1 {
+	if last := l.period.Load(); period > last {
+		l.previous, l.current = l.current, 0
+		if period > last+1 {
 			l.previous = 0
 		}
-		l.period, l.current = period, 0
+		l.period.Store(period)
 		l.room = max(runtime.GOMAXPROCS(0)/2, 1) // a spinning connection takes a core at each end
 	}
 	l.current++

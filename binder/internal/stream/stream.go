@@ -278,11 +278,11 @@ func (s *Stream) AwaitInput(timeout time.Duration) bool {
 	if s.hasWork() {
 		return true
 	}
-	if !s.config.Dialled && s.scheduler.contended() {
-		return false
-	}
 	start := now()
 	s.countAsBusy(start)
+	if s.scheduler.load.crowdedAt(start) || !s.config.Dialled && s.scheduler.contended() {
+		return false
+	}
 	return s.waiter.wait(s, start, timeout)
 }
 
