@@ -90,7 +90,11 @@ func (c *holderConn) read() {
 			c.end(err)
 			return
 		}
-		if busy || !c.stream.AwaitInput(longestTimeout) {
+		if busy {
+			c.stream.YieldReader()
+			return
+		}
+		if !c.stream.AwaitInput(longestTimeout) {
 			c.stream.ReleaseReader()
 			return
 		}

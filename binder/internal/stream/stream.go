@@ -191,6 +191,22 @@ func (s *Stream) ReleaseReader() {
 	}
 }
 
+// YieldReader is ReleaseReader for a worker that has queued tasks, and is about
+// to return. A peer that sends several calls at once is likely to send more, so
+// the stream gets another turn behind them, and needs no wake-up.
+func (s *Stream) YieldReader() {
+	if s.scheduler.queued.Load() <= 1 || s.scheduler.Crowded() {
+		s.ReleaseReader()
+		return
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.reading = false
+	if s.markScheduled() {
+		s.scheduler.Queue(readTask{s})
+	}
+}
+
 // ScheduleReader has a worker take the reading role, unless somebody has it.
 // When input is sure to come, that is cheaper than being woken by the peer.
 func (s *Stream) ScheduleReader() {
