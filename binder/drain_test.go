@@ -2,6 +2,7 @@ package binder_test
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -111,5 +112,47 @@ func TestTwoShutdownsAtOnceBothSucceed(t *testing.T) {
 		g.open()
 		w.ok(receive(w, stopped))
 		w.ok(receive(w, stopped))
+	})
+}
+
+func TestCallThatCrossesAShutdownIsAnsweredOrMarkedNotRun(t *testing.T) {
+	onBothTransports(t, func(w *world) {
+		client := w.join()
+		for range 30 {
+			var (
+				ran, answered atomic.Int64
+				callers       sync.WaitGroup
+			)
+			server := w.join()
+			obj := w.share(server, counting(&ran), client)
+			for range 4 {
+				callers.Go(func() {
+					for obj.IsAlive() {
+						if err := w.try(obj, 1, nil); err == nil {
+							answered.Add(1)
+						} else if !errors.Is(err, binder.ErrNotRun) {
+							w.Errorf("a call failed with a bare %v", err)
+						}
+						// Meta calls are still sent during a drain, so these meet the hang-up.
+						if _, err := binder.PID(w.ctx, obj); err != nil && !errors.Is(err, binder.ErrNotRun) {
+							w.Errorf("a meta call failed with a bare %v", err)
+						}
+					}
+				})
+			}
+			w.ok(server.Shutdown(w.ctx))
+			callers.Wait()
+			equal(w, "calls that ran", ran.Load(), answered.Load())
+		}
+	})
+}
+
+func TestShutdownDoesNotWaitForAStoppedCallee(t *testing.T) {
+	onBothTransports(t, func(w *world) {
+		me := w.join()
+		callee := w.spawn(me)
+		callee.pause()
+		w.leaveQueued(callee.Object, blob(make([]byte, 12<<20)))
+		w.ok(me.Shutdown(w.ctx))
 	})
 }

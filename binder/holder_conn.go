@@ -130,7 +130,7 @@ func (c *holderConn) receiveNotice(f *stream.Frame) error {
 	switch f.Type {
 	case wire.TypeHello:
 		c.handshake.Stop()
-		c.announceDrain()
+		c.announceDrain(0)
 	case wire.TypeBarrier:
 		c.notify(wire.Header{Type: wire.TypeBarrier, ID: f.ID}, nil)
 	case wire.TypeCancel:
@@ -157,9 +157,9 @@ func (c *holderConn) receiveNotice(f *stream.Frame) error {
 }
 
 // announceDrain tells the holder of a shutdown, if there is one.
-func (c *holderConn) announceDrain() {
+func (c *holderConn) announceDrain(flags wire.Flags) {
 	if c.process.serving.Err() != nil && c.stream.Peer().Has(wire.FeatureDrain) {
-		c.notify(wire.Header{Type: wire.TypeDrain}, nil)
+		c.notify(wire.Header{Type: wire.TypeDrain, Flags: flags}, nil)
 	}
 }
 

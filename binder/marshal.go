@@ -131,11 +131,15 @@ func (c *ownerConn) grant(r *remoteRef) (wire.Ticket, stream.Mark) {
 	if c.stream.Backlog() == 0 {
 		c.queuedGrants.Store(0)
 		c.stalled.Store(false)
-	} else if c.queuedGrants.Add(1) > maxQueuedGrants {
+	} else if c.queuedGrants.Load() >= maxQueuedGrants {
 		return 0, 0 // the claim then works for as long as somebody holds the object
 	}
 	claim := wire.Claim{Token: r.token, Ticket: wire.NewTicket()}
-	return claim.Ticket, c.stream.Post(wire.Header{Type: wire.TypeGrant, Handle: r.handle}, claim.Append(nil))
+	mark := c.stream.Post(wire.Header{Type: wire.TypeGrant, Handle: r.handle}, claim.Append(nil))
+	if mark != 0 {
+		c.queuedGrants.Add(1)
+	}
+	return claim.Ticket, mark
 }
 
 func (c *ownerConn) awaitGrant(mark stream.Mark) {

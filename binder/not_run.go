@@ -12,7 +12,12 @@ var ErrNotRun = errors.New("the call did not run")
 // A notRunError reads as its cause.
 type notRunError struct{ cause error }
 
-func notRun(cause error) error { return notRunError{cause} }
+func notRun(cause error) error {
+	if errors.Is(cause, ErrNotRun) {
+		return cause
+	}
+	return notRunError{cause}
+}
 
 func (e notRunError) Error() string        { return e.cause.Error() }
 func (e notRunError) Unwrap() error        { return e.cause }

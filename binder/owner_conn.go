@@ -28,6 +28,9 @@ type ownerConn struct {
 	absent   atomic.Bool  // a dial found nobody; a dead connection may only have been dropped
 	draining atomic.Bool  // the owner has announced its shutdown
 	callers  atomic.Int32 // goroutines in a synchronous call
+	// answeredAll, which belongs to the reading role, is the owner's word that it
+	// will run no call that it has not answered.
+	answeredAll bool
 	// checked is when the socket was last seen not to have hung up.
 	checked atomic.Int64
 	// queuedGrants counts the grants that have had to queue since one did not,
@@ -315,6 +318,7 @@ func (c *ownerConn) receive(f *stream.Frame, own *pendingCall) error {
 		c.proxies.objectGone(f.Handle)
 	case wire.TypeDrain:
 		c.draining.Store(true)
+		c.answeredAll = f.Flags&wire.FlagNotRun != 0
 		c.proxies.credit(0, 0) // wakes the senders who wait
 	case wire.TypeBarrier:
 		if c.process.retire(c, f.ID) {
@@ -356,7 +360,11 @@ func (c *ownerConn) end(cause error) {
 	c.closeStream(cause)
 	c.dead.Store(true)
 	c.proxies.ownerGone()
-	c.calls.fail(c.deathError())
+	if c.answeredAll {
+		c.calls.fail(notRun(c.deathError()))
+	} else {
+		c.calls.fail(c.deathError())
+	}
 	c.process.retire(c, 0)
 	c.process.ownerCounts.remove(c.pid, c.uid)
 	c.markEnded()

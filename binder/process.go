@@ -37,9 +37,10 @@ type Process struct {
 	ownerCounts, holderCounts *peerCounts
 
 	// accepted counts the calls from peers that are not finished.
-	accepted atomic.Int64
-	refusing atomic.Bool   // a shutdown lets no new call in
-	quiet    chan struct{} // signalled when accepted then reaches zero
+	accepted  atomic.Int64
+	refusing  atomic.Bool   // a shutdown lets no new call in
+	hangingUp atomic.Bool   // not even a nested one
+	quiet     chan struct{} // signalled when accepted then reaches zero
 
 	// serving ends when Shutdown or Close begins, and lifetime when Close does.
 	serving, lifetime context.Context
@@ -177,11 +178,15 @@ func (p *Process) Shutdown(ctx context.Context) error {
 func (p *Process) drain(ctx context.Context) error {
 	p.stopServing()
 	for _, c := range p.holderConns() {
-		c.announceDrain()
+		c.announceDrain(0)
 	}
 	p.catchUp(ctx)
 	p.refusing.Store(true)
 	if err := p.awaitQuiet(ctx); err != nil {
+		return err
+	}
+	p.hangingUp.Store(true)
+	if err := p.awaitQuiet(ctx); err != nil { // for a nested call that came just before
 		return err
 	}
 
@@ -206,8 +211,12 @@ func (p *Process) drain(ctx context.Context) error {
 	if err := p.awaitQuiet(ctx); err != nil {
 		return err
 	}
-	// What is queued to owners includes the grants for the objects in our replies.
-	for _, c := range p.connections() {
+	// The objects in our replies need their grants. Nothing else that is queued
+	// to an owner has been promised to anyone.
+	for _, c := range p.ownerConns() {
+		if !c.alive() || c.queuedGrants.Load() == 0 {
+			continue
+		}
 		if err := c.stream.AwaitBacklog(ctx, 0); err != nil {
 			return err
 		}
@@ -219,6 +228,11 @@ func (p *Process) drain(ctx context.Context) error {
 func (p *Process) hangUp(ctx context.Context) error {
 	holders := p.holderConns()
 	for _, c := range holders {
+		if err := c.stream.AwaitBacklog(ctx, 0); err != nil {
+			return err
+		}
+		// Every reply has left, so callers may retry whatever crosses the hang-up.
+		c.announceDrain(wire.FlagNotRun)
 		if err := c.stream.AwaitBacklog(ctx, 0); err != nil {
 			return err
 		}

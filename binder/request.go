@@ -78,7 +78,7 @@ func (r *request) checkWelcome() {
 		r.refusal = errUnknownHandle
 	case r.data.err != nil:
 		r.refusal = r.data.err
-	case p.refusing.Load() && r.code != codeFlush && !r.awaited():
+	case p.hangingUp.Load(), p.refusing.Load() && r.code != codeFlush && !r.awaited():
 		r.refusal = errShuttingDown
 	}
 }
