@@ -47,7 +47,7 @@ func (c *Child) launch() {
 		spec.Stdin = strings.NewReader(c.stdin)
 	}
 	if !c.mayLeak {
-		spec.Linger = leakTimeout
+		spec.ExitGrace = leakTimeout
 	}
 	if c.path == proctree.Self {
 		ours, theirs, err := proctree.Socketpair()

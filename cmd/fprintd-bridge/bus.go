@@ -17,8 +17,8 @@ import (
 const (
 	defaultAddress = "unix:path=/run/dbus/system_bus_socket"
 	busDriver      = "org.freedesktop.DBus"
-	// patience is how long the bus, polkit or the user database may stay silent.
-	patience = 3 * time.Second
+	// silenceLimit is how long the bus, polkit or the user database may stay silent.
+	silenceLimit = 3 * time.Second
 )
 
 // A bus is the connection to the system bus.
@@ -74,7 +74,7 @@ func dial(address string) (net.Conn, error) {
 			} else if key != "path" {
 				continue
 			}
-			socket, err := net.DialTimeout("unix", path, patience)
+			socket, err := net.DialTimeout("unix", path, silenceLimit)
 			if err == nil {
 				return socket, nil
 			}
@@ -86,7 +86,7 @@ func dial(address string) (net.Conn, error) {
 
 func (b *bus) greet(ctx context.Context) error {
 	// Auth and Hello take no context.
-	if err := b.socket.SetDeadline(time.Now().Add(patience)); err != nil {
+	if err := b.socket.SetDeadline(time.Now().Add(silenceLimit)); err != nil {
 		return err
 	}
 	if err := b.Auth(nil); err != nil {
@@ -123,7 +123,7 @@ func (b *bus) close() {
 
 // ask calls a method of the bus itself.
 func (b *bus) ask(ctx context.Context, method string, args ...any) *dbus.Call {
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, silenceLimit)
 	defer cancel()
 	return b.BusObject().CallWithContext(ctx, busDriver+"."+method, 0, args...)
 }

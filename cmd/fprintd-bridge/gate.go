@@ -128,7 +128,7 @@ func await(ctx context.Context, polkit dbus.BusObject, question *dbus.Call) erro
 	var ping chan *dbus.Call // nil between pings
 	pause := time.NewTimer(pingPause)
 	defer pause.Stop()
-	silence := time.NewTimer(pingPause + patience)
+	silence := time.NewTimer(pingPause + silenceLimit)
 	defer silence.Stop()
 	for {
 		select {
@@ -142,10 +142,10 @@ func await(ctx context.Context, polkit dbus.BusObject, question *dbus.Call) erro
 			// Even an error is a sign of life, unless the bus had no room to pass the ping on.
 			var refusal dbus.Error
 			if !errors.As(answer.Err, &refusal) || errorName(refusal.Name) != limitsExceeded {
-				silence.Reset(pingPause + patience)
+				silence.Reset(pingPause + silenceLimit)
 			}
 		case <-silence.C:
-			return fmt.Errorf("polkit gave no sign of life for %v", patience)
+			return fmt.Errorf("polkit gave no sign of life for %v", silenceLimit)
 		}
 	}
 }

@@ -28,7 +28,7 @@ func lookUpUser(ctx context.Context, name string) (int, error) {
 	}
 
 	// A build without cgo reads only /etc/passwd. getent knows LDAP, homed and the rest of NSS.
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, silenceLimit)
 	defer cancel()
 	entry, err := exec.CommandContext(ctx, "getent", "passwd", "--", name).Output()
 	var exit *exec.ExitError

@@ -29,7 +29,7 @@ type (
 		Dir        string
 		Credential *syscall.Credential
 		ExtraFiles int
-		Linger     time.Duration
+		ExitGrace  time.Duration
 	}
 	startReport struct {
 		PID     int
@@ -83,7 +83,7 @@ func keep() {
 	case <-empty:
 	case <-abandoned:
 		endDescendants(empty)
-	case <-time.After(o.Linger):
+	case <-time.After(o.ExitGrace):
 		strays = endDescendants(empty)
 	}
 	_ = reports.Encode(strays)

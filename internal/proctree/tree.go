@@ -34,8 +34,8 @@ type Spec struct {
 	Stdin      io.Reader
 	Output     io.Writer  // receives stdout and stderr
 	ExtraFiles []*os.File // become descriptors 3 and up
-	// Linger is how long descendants get to exit by themselves after the program has.
-	Linger time.Duration
+	// ExitGrace is how long descendants get to exit by themselves after the program has.
+	ExitGrace time.Duration
 }
 
 // A Tree is a running program and its descendants.
@@ -106,7 +106,7 @@ func (t *Tree) launch(spec Spec, reports *gob.Decoder) error {
 	var started startReport
 	err := gob.NewEncoder(t.control).Encode(order{
 		Path: spec.Path, Args: spec.Args, Env: env, Dir: spec.Dir,
-		Credential: spec.Credential, ExtraFiles: len(spec.ExtraFiles), Linger: spec.Linger,
+		Credential: spec.Credential, ExtraFiles: len(spec.ExtraFiles), ExitGrace: spec.ExitGrace,
 	})
 	if err == nil {
 		err = reports.Decode(&started)

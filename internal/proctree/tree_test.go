@@ -53,7 +53,7 @@ func start(t *testing.T, role string) (*proctree.Tree, *bufio.Reader) {
 	// With a long linger, this tree's keeper cannot do the work of one further down.
 	spec := proctree.Spec{Path: proctree.Self, Args: []string{role}, Output: w}
 	if role == "parent" {
-		spec.Linger = 40 * time.Second
+		spec.ExitGrace = 40 * time.Second
 	}
 	tree, err := proctree.Start(spec)
 	if err != nil {

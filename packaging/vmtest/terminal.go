@@ -10,8 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// patience allows for an emulated processor on a busy host.
-const patience = 3 * time.Minute
+// waitLimit allows for an emulated processor on a busy host.
+const waitLimit = 3 * time.Minute
 
 // A terminal is what a person sees and types at.
 type terminal struct {
@@ -51,7 +51,7 @@ func (t *terminal) send(line string) {
 // sendSecret waits for echo to go off. pkttyagent turns it off only after its prompt, and discards
 // what has been typed by then. Nothing announces the change.
 func (t *terminal) sendSecret(line string) {
-	for start := time.Now(); time.Since(start) < patience; time.Sleep(20 * time.Millisecond) {
+	for start := time.Now(); time.Since(start) < waitLimit; time.Sleep(20 * time.Millisecond) {
 		modes, err := unix.IoctlGetTermios(int(t.pty.Fd()), unix.TCGETS)
 		must(err)
 		if modes.Lflag&unix.ECHO == 0 {
@@ -64,7 +64,7 @@ func (t *terminal) sendSecret(line string) {
 
 // expect waits for the pattern, and returns all that was printed up to its end.
 func (t *terminal) expect(pattern string) (seen string) {
-	wanted, deadline := regexp.MustCompile(pattern), time.After(patience)
+	wanted, deadline := regexp.MustCompile(pattern), time.After(waitLimit)
 	for {
 		if at := wanted.FindStringIndex(t.unread); at != nil {
 			seen, t.unread = t.unread[:at[1]], t.unread[at[1]:]

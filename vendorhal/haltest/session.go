@@ -17,8 +17,8 @@ const (
 	firstGroup, secondGroup = 99, 100
 	// Both groups use one folder, so that only their ids keep them apart.
 	folder = "users/all"
-	// patience allows for a busy machine, or a person who must find the sensor.
-	patience = 30 * time.Second
+	// waitLimit allows for a busy machine, or a person who must find the sensor.
+	waitLimit = 30 * time.Second
 )
 
 var pin = []byte("4711")
@@ -62,7 +62,7 @@ func (s *session) start(onMessage func(halwire.Message)) {
 		Env:           s.config.Env,
 		DataDir:       s.dataDir,
 		VirtualSensor: s.config.Touch == nil,
-		Timeout:       patience,
+		Timeout:       waitLimit,
 		Log:           slog.New(slog.NewTextHandler(s.Output(), nil)),
 		OnMessage:     onMessage,
 	})
@@ -135,8 +135,8 @@ func (s *session) next() (m halwire.Message) {
 	case m = <-s.messages:
 	case <-s.hal.Done():
 		s.Fatalf("the HAL died: %v", s.hal.Err())
-	case <-time.After(patience):
-		s.Fatalf("no message came for %v", patience)
+	case <-time.After(waitLimit):
+		s.Fatalf("no message came for %v", waitLimit)
 	}
 	if m.Request != s.request || (m.Kind != halwire.KindError && m.Group != s.group) {
 		s.Fatalf("got the message %+v, want one for request %d and group %d", m, s.request, s.group)

@@ -23,8 +23,8 @@ import (
 // PIN is what [Stack.Enroll] gives to every user.
 const PIN = "2580"
 
-// patience only keeps a test that has failed from hanging.
-const patience = 45 * time.Second
+// waitLimit only keeps a test that has failed from hanging.
+const waitLimit = 45 * time.Second
 
 // Options change how a stack is run.
 type Options struct {
@@ -76,7 +76,7 @@ func Start(t *testing.T, o Options) *Stack {
 		bindertest.Env("FP_DATA_DIR="+s.DataDir, "FP_CONFIG="+s.ConfigFile))
 
 	var cancel context.CancelFunc
-	s.Ctx, cancel = context.WithTimeout(t.Context(), patience)
+	s.Ctx, cancel = context.WithTimeout(t.Context(), waitLimit)
 	t.Cleanup(cancel)
 	s.Rejoin()
 	t.Cleanup(func() { s.Close() })

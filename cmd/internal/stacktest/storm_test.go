@@ -29,7 +29,7 @@ func TestKillsAtAnyMoment(t *testing.T) {
 	victims := []string{fpstack.Service, fpstack.Daemon, fpstack.HAL}
 	for round := range *stormRounds {
 		var cancel context.CancelFunc
-		s.Ctx, cancel = context.WithTimeout(t.Context(), patience)
+		s.Ctx, cancel = context.WithTimeout(t.Context(), waitLimit)
 		t.Cleanup(cancel)
 		s.round(fmt.Sprint("finger-", round), victims[round%len(victims)])
 	}

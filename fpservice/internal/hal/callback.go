@@ -9,7 +9,7 @@ import (
 
 // callback receives the daemon's messages. One object serves every connection, so that an init
 // which reaches the daemon late cannot redirect them.
-type callback struct{ link *Link }
+type callback struct{ link *Connector }
 
 // route drops what is not for the request in progress: a late or repeated answer.
 func (c callback) route(deviceID, requestID int64, e Event) error {

@@ -21,7 +21,7 @@ type Conn struct {
 	// Info is how the daemon described the HAL when it was opened.
 	Info fpdaidl.HalStatus
 
-	link     *Link
+	link     *Connector
 	daemon   fpdaidl.IFingerprintDaemonProxy
 	deviceID int64
 	ctx      context.Context // ends with the daemon, or when the connection is dropped

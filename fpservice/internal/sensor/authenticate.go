@@ -98,8 +98,8 @@ func (a *Authentication) reject(t *turn) {
 }
 
 func (t *turn) accept(e hal.Event, enrolled prints.List) (Match, error) {
-	if t.Attentive != nil {
-		if err := t.Attentive(); err != nil {
+	if t.CheckAccess != nil {
+		if err := t.CheckAccess(); err != nil {
 			return Match{}, cmp.Or(t.countFailure(), err)
 		}
 	}

@@ -36,7 +36,7 @@ func (t *turn) listen(ctx context.Context, touches int32, start func() (*hal.Str
 	defer t.conn.Watch(ctx)()
 
 	var attention <-chan time.Time
-	if t.Attentive != nil {
+	if t.CheckAccess != nil {
 		attention = time.Tick(attentionInterval)
 	}
 	for canceling := t.op.Canceling(); ; {
@@ -44,7 +44,7 @@ func (t *turn) listen(ctx context.Context, touches int32, start func() (*hal.Str
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		case <-attention:
-			if err := t.Attentive(); err != nil {
+			if err := t.CheckAccess(); err != nil {
 				t.op.Cancel(err)
 			}
 		case <-canceling:

@@ -60,8 +60,8 @@ type Job struct {
 	Caller   binder.Caller
 	Token    binder.Object
 	Progress Progress
-	// Attentive, if set, says why the owner may no longer use the sensor, or returns nil.
-	Attentive func() error
+	// CheckAccess, if set, says why the owner may no longer use the sensor, or returns nil.
+	CheckAccess func() error
 
 	only *hal.Conn // if set, the job is pointless on any other connection
 }
@@ -73,7 +73,7 @@ type Job struct {
 type Sensor struct {
 	Config
 	Queue  *scheduler.Scheduler
-	Link   *hal.Link
+	Link   *hal.Connector
 	Prints *prints.Store
 
 	lastDevice atomic.Int64 // the device id of the latest connection
@@ -85,7 +85,7 @@ type Sensor struct {
 // New returns a sensor that connects to the HAL as soon as it can.
 func New(c Config) *Sensor {
 	s := &Sensor{Config: c, Queue: scheduler.New(c.Scheduler), Prints: prints.NewStore(c.Dir), users: map[int32]*userState{}}
-	s.Link = hal.NewLink(c.Daemon, hal.Hooks{Connected: s.connected, Died: s.Queue.Crashed}, c.Log)
+	s.Link = hal.NewConnector(c.Daemon, hal.Hooks{Connected: s.connected, Died: s.Queue.Crashed}, c.Log)
 	s.Link.Start()
 	return s
 }

@@ -37,7 +37,7 @@ func (s authService) Authenticate(ctx context.Context, userID int32, info *wire.
 	if err != nil {
 		return err
 	}
-	job.Attentive = s.seat.Attention(ctx, job.User)
+	job.CheckAccess = s.seat.Attention(ctx, job.User)
 	p := &livePrompt{service: s.Service, job: job, app: app, to: to}
 	if err := s.show(ctx, p, info); err != nil {
 		p.Finish(prompt.Outcome{Err: err})
@@ -68,8 +68,8 @@ func (s authService) show(ctx context.Context, p *livePrompt, info *wire.PromptI
 	if info == nil {
 		return errNoPromptInfo
 	}
-	if p.job.Attentive != nil {
-		if err := p.job.Attentive(); err != nil {
+	if p.job.CheckAccess != nil {
+		if err := p.job.CheckAccess(); err != nil {
 			return err
 		}
 	}

@@ -19,23 +19,23 @@ import (
 type receiver = wire.IFingerprintServiceReceiverProxy
 
 func (s fingerprintService) Authenticate(ctx context.Context, userID int32, operationID int64, maxAttempts int32, to receiver) (int64, error) {
-	var attentive func() error
+	var checkAccess func() error
 	r, err := s.accept(ctx, access.Use, userID, to, func(user int32) error {
 		if maxAttempts < 0 {
 			return illegal("maxAttempts is %d; give a positive number, or 0 for no limit", maxAttempts)
 		}
-		if attentive = s.seat.Attention(ctx, user); attentive != nil {
-			return denied(attentive())
+		if checkAccess = s.seat.Attention(ctx, user); checkAccess != nil {
+			return denied(checkAccess())
 		}
 		return nil
 	})
 	if err != nil {
 		return 0, err
 	}
-	if attentive != nil && !s.Settings.Apps.Enabled {
+	if checkAccess != nil && !s.Settings.Apps.Enabled {
 		return r.track(nil, prompt.ErrOffForApps), nil
 	}
-	r.Attentive = attentive
+	r.CheckAccess = checkAccess
 	mayKnowFinger := access.Manage.Holds(ctx)
 	a := sensor.Authentication{OperationID: operationID, MaxAttempts: maxAttempts}
 	return r.track(s.sensor.Authenticate(r.Job, a, func(m sensor.Match, err error) {

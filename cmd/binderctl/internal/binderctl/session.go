@@ -123,7 +123,7 @@ func namesOf(services []servicemanager.ServiceInfo) []string {
 // find looks a service up, and starts it if it is lazy.
 func (s *session) find(name string) (binder.Object, error) { return s.lookUp(name, lazyStart) }
 
-func (s *session) lookUp(name string, patience time.Duration) (object binder.Object, err error) {
+func (s *session) lookUp(name string, timeout time.Duration) (object binder.Object, err error) {
 	if err := servicemanager.ValidateName(name); err != nil {
 		return nil, cli.Usagef("%w", err)
 	}
@@ -132,12 +132,12 @@ func (s *session) lookUp(name string, patience time.Duration) (object binder.Obj
 			return err
 		}
 		object, err = s.registry.Check(ctx, name)
-		if !errors.Is(err, servicemanager.ErrNotFound) || patience == 0 && !s.wait {
+		if !errors.Is(err, servicemanager.ErrNotFound) || timeout == 0 && !s.wait {
 			return err
 		}
 		if !s.wait {
 			var cancel context.CancelFunc
-			ctx, cancel = context.WithTimeout(ctx, patience)
+			ctx, cancel = context.WithTimeout(ctx, timeout)
 			defer cancel()
 		}
 		object, err = s.registry.Wait(ctx, name)

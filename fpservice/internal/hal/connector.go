@@ -20,7 +20,7 @@ const (
 	maxBackoff   = 30 * time.Second
 )
 
-// Hooks tell the link's user what happens to the connection. They must neither block nor call the link.
+// Hooks tell the connector's user what happens to the connection. They must neither block nor call the connector.
 type Hooks struct {
 	// Connected is called for each new connection, just before Connect returns it.
 	Connected func(*Conn)
@@ -28,8 +28,8 @@ type Hooks struct {
 	Died func(cause error)
 }
 
-// A Link keeps a connection to the HAL open.
-type Link struct {
+// A Connector keeps a connection to the HAL open.
+type Connector struct {
 	daemon   *Daemon
 	hooks    Hooks
 	log      *slog.Logger
@@ -57,9 +57,9 @@ type attempt struct {
 	err  error
 }
 
-// NewLink returns a link that is not connected yet.
-func NewLink(daemon *Daemon, hooks Hooks, log *slog.Logger) *Link {
-	l := &Link{daemon: daemon, hooks: hooks, log: log, connected: make(chan struct{}, 1), restarted: make(chan struct{}, 1)}
+// NewConnector returns a connector that is not connected yet.
+func NewConnector(daemon *Daemon, hooks Hooks, log *slog.Logger) *Connector {
+	l := &Connector{daemon: daemon, hooks: hooks, log: log, connected: make(chan struct{}, 1), restarted: make(chan struct{}, 1)}
 	l.ctx, l.stop = context.WithCancel(context.Background())
 	l.callback = fpdaidl.NewIFingerprintDaemonCallbackStub(callback{l})
 	l.lastRequest.Store(rand.Int64N(1 << 62)) // or a message for our predecessor could pass for ours
@@ -67,10 +67,10 @@ func NewLink(daemon *Daemon, hooks Hooks, log *slog.Logger) *Link {
 }
 
 // Start connects as soon as the daemon is there, and again whenever the connection is lost.
-func (l *Link) Start() { l.workers.Go(l.keepConnected) }
+func (l *Connector) Start() { l.workers.Go(l.reconnect) }
 
 // Close ends the connection.
-func (l *Link) Close() {
+func (l *Connector) Close() {
 	l.mu.Lock()
 	l.stop()
 	l.mu.Unlock()
@@ -78,17 +78,17 @@ func (l *Link) Close() {
 }
 
 // Deaths counts the connections that were lost to a death or a hang.
-func (l *Link) Deaths() int32 { return l.deaths.Load() }
+func (l *Connector) Deaths() int32 { return l.deaths.Load() }
 
 // Current returns the connection, or nil if there is none.
-func (l *Link) Current() *Conn {
+func (l *Connector) Current() *Conn {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.conn
 }
 
 // Connect returns the connection. If there is none it makes one attempt.
-func (l *Link) Connect(ctx context.Context) (*Conn, error) {
+func (l *Connector) Connect(ctx context.Context) (*Conn, error) {
 	l.mu.Lock()
 	conn, a := l.conn, l.attempt
 	if conn == nil && a == nil && l.ctx.Err() == nil {
@@ -111,7 +111,7 @@ func (l *Link) Connect(ctx context.Context) (*Conn, error) {
 	}
 }
 
-func (l *Link) try(a *attempt) {
+func (l *Connector) try(a *attempt) {
 	defer close(a.done)
 	a.conn, a.err = l.open()
 	l.mu.Lock()
@@ -125,7 +125,7 @@ func (l *Link) try(a *attempt) {
 	}
 }
 
-func (l *Link) open() (*Conn, error) {
+func (l *Connector) open() (*Conn, error) {
 	daemon, err := l.daemon.find(l.ctx)
 	if err != nil {
 		return nil, err
@@ -154,7 +154,7 @@ func (l *Link) open() (*Conn, error) {
 }
 
 // drop forgets a connection. With a cause, it counts as a death.
-func (l *Link) drop(c *Conn, cause error) {
+func (l *Connector) drop(c *Conn, cause error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.conn != c {
@@ -176,9 +176,9 @@ func nudge(hint chan<- struct{}) {
 	}
 }
 
-// keepConnected is the link's own goroutine. It connects whenever there is no connection, ever more
+// reconnect is the connector's own goroutine. It connects whenever there is no connection, ever more
 // slowly while that fails or leads nowhere.
-func (l *Link) keepConnected() {
+func (l *Connector) reconnect() {
 	backoff := firstBackoff
 	var reported string // the last failure in the log
 	for l.ctx.Err() == nil {
@@ -207,7 +207,7 @@ func (l *Link) keepConnected() {
 }
 
 // awaitDaemon waits for a daemon, and returns a context that ends with it.
-func (l *Link) awaitDaemon() (running context.Context, forget func(), err error) {
+func (l *Connector) awaitDaemon() (running context.Context, forget func(), err error) {
 	daemon, err := l.daemon.follower.Wait(l.ctx)
 	if err != nil {
 		return l.ctx, func() {}, err
@@ -219,7 +219,7 @@ func (l *Link) awaitDaemon() (running context.Context, forget func(), err error)
 
 // holdConnection connects, and returns when that connection has ended. proven says that the sensor
 // answered a request on it.
-func (l *Link) holdConnection() (proven bool, err error) {
+func (l *Connector) holdConnection() (proven bool, err error) {
 	conn, err := l.Connect(l.ctx)
 	if err != nil {
 		return false, err
@@ -233,7 +233,7 @@ func (l *Link) holdConnection() (proven bool, err error) {
 }
 
 // pause waits for d, or less if ctx ends or a new attempt has a better chance.
-func (l *Link) pause(ctx context.Context, d time.Duration) {
+func (l *Connector) pause(ctx context.Context, d time.Duration) {
 	select {
 	case <-time.After(d):
 	case <-ctx.Done():
