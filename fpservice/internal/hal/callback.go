@@ -9,11 +9,11 @@ import (
 
 // callback receives the daemon's messages. One object serves every connection, so that an init
 // which reaches the daemon late cannot redirect them.
-type callback struct{ link *Connector }
+type callback struct{ connector *Connector }
 
 // route drops what is not for the request in progress: a late or repeated answer.
 func (c callback) route(deviceID, requestID int64, e Event) error {
-	s := c.link.stream.Load()
+	s := c.connector.stream.Load()
 	if s != nil && s.id == requestID && s.conn.deviceID == deviceID {
 		s.deliver(e)
 	}
@@ -53,13 +53,13 @@ func (c callback) OnEnumerate(_ context.Context, deviceID, requestID int64, fing
 }
 
 func (c callback) OnHalDied(_ context.Context, deviceID int64, reason string) error {
-	if conn := c.link.Current(); conn != nil && conn.deviceID == deviceID {
+	if conn := c.connector.Current(); conn != nil && conn.deviceID == deviceID {
 		conn.die(unavailable("%s", reason))
 	}
 	return nil
 }
 
 func (c callback) OnHalRestarted(context.Context) error {
-	nudge(c.link.restarted)
+	nudge(c.connector.restarted)
 	return nil
 }

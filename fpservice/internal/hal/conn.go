@@ -21,20 +21,20 @@ type Conn struct {
 	// Info is how the daemon described the HAL when it was opened.
 	Info fpdaidl.HalStatus
 
-	link     *Connector
-	daemon   fpdaidl.IFingerprintDaemonProxy
-	deviceID int64
-	ctx      context.Context // ends with the daemon, or when the connection is dropped
-	cancel   context.CancelFunc
-	proven   atomic.Bool // the sensor has answered a request
-	user     int32       // the HAL's active group
+	connector *Connector
+	daemon    fpdaidl.IFingerprintDaemonProxy
+	deviceID  int64
+	ctx       context.Context // ends with the daemon, or when the connection is dropped
+	cancel    context.CancelFunc
+	proven    atomic.Bool // the sensor has answered a request
+	user      int32       // the HAL's active group
 }
 
 // die drops the connection and ends everything that was using it or waiting to.
-func (c *Conn) die(cause error) { c.link.drop(c, cause) }
+func (c *Conn) die(cause error) { c.connector.drop(c, cause) }
 
 // reset drops the connection, so that the HAL is opened afresh for the next request.
-func (c *Conn) reset() { c.link.drop(c, nil) }
+func (c *Conn) reset() { c.connector.drop(c, nil) }
 
 // dieWithDaemon returns once the connection is dropped.
 func (c *Conn) dieWithDaemon() {
@@ -60,7 +60,7 @@ func (c *Conn) Watch(ctx context.Context) (stop func()) {
 		_, err := c.daemon.GetAuthenticatorID(ctx)
 		return err
 	}
-	return heartbeat.Start(ctx, c.link.daemon.timeouts.Call, probe, func(err error) {
+	return heartbeat.Start(ctx, c.connector.daemon.timeouts.Call, probe, func(err error) {
 		if errors.Is(err, heartbeat.ErrSilent) {
 			c.die(errDaemonSilent)
 		}
@@ -133,10 +133,10 @@ type taggedRequest func(ctx context.Context, requestID int64) (fpdaidl.RequestSt
 
 func (c *Conn) start(ctx context.Context, what string, answer Kind, cancel, begin taggedRequest) (*Stream, error) {
 	s := &Stream{
-		conn: c, id: c.link.lastRequest.Add(1), user: c.user, answer: answer, cancel: cancel,
+		conn: c, id: c.connector.lastRequest.Add(1), user: c.user, answer: answer, cancel: cancel,
 		events: make(chan Event, eventBuffer), closed: make(chan struct{}),
 	}
-	c.link.stream.Store(s)
+	c.connector.stream.Store(s)
 	err := c.request(ctx, what, func(ctx context.Context) (fpdaidl.RequestStatus, error) { return begin(ctx, s.id) })
 	if err != nil {
 		s.over.Store(ctx.Err() == nil) // a request that was given up on may yet start
@@ -181,7 +181,7 @@ func (c *Conn) nonZero(ctx context.Context, what string, f func(context.Context)
 
 // call makes a call under the deadline. A daemon that fails it is as good as dead.
 func call[T any](ctx context.Context, c *Conn, f func(context.Context) (T, error)) (T, error) {
-	limited, cancel := context.WithTimeout(ctx, c.link.daemon.timeouts.Call)
+	limited, cancel := context.WithTimeout(ctx, c.connector.daemon.timeouts.Call)
 	defer cancel()
 	result, err := f(limited)
 	switch {

@@ -59,44 +59,44 @@ type attempt struct {
 
 // NewConnector returns a connector that is not connected yet.
 func NewConnector(daemon *Daemon, hooks Hooks, log *slog.Logger) *Connector {
-	l := &Connector{daemon: daemon, hooks: hooks, log: log, connected: make(chan struct{}, 1), restarted: make(chan struct{}, 1)}
-	l.ctx, l.stop = context.WithCancel(context.Background())
-	l.callback = fpdaidl.NewIFingerprintDaemonCallbackStub(callback{l})
-	l.lastRequest.Store(rand.Int64N(1 << 62)) // or a message for our predecessor could pass for ours
-	return l
+	r := &Connector{daemon: daemon, hooks: hooks, log: log, connected: make(chan struct{}, 1), restarted: make(chan struct{}, 1)}
+	r.ctx, r.stop = context.WithCancel(context.Background())
+	r.callback = fpdaidl.NewIFingerprintDaemonCallbackStub(callback{r})
+	r.lastRequest.Store(rand.Int64N(1 << 62)) // or a message for our predecessor could pass for ours
+	return r
 }
 
 // Start connects as soon as the daemon is there, and again whenever the connection is lost.
-func (l *Connector) Start() { l.workers.Go(l.reconnect) }
+func (r *Connector) Start() { r.workers.Go(r.reconnect) }
 
 // Close ends the connection.
-func (l *Connector) Close() {
-	l.mu.Lock()
-	l.stop()
-	l.mu.Unlock()
-	l.workers.Wait()
+func (r *Connector) Close() {
+	r.mu.Lock()
+	r.stop()
+	r.mu.Unlock()
+	r.workers.Wait()
 }
 
 // Deaths counts the connections that were lost to a death or a hang.
-func (l *Connector) Deaths() int32 { return l.deaths.Load() }
+func (r *Connector) Deaths() int32 { return r.deaths.Load() }
 
 // Current returns the connection, or nil if there is none.
-func (l *Connector) Current() *Conn {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.conn
+func (r *Connector) Current() *Conn {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.conn
 }
 
 // Connect returns the connection. If there is none it makes one attempt.
-func (l *Connector) Connect(ctx context.Context) (*Conn, error) {
-	l.mu.Lock()
-	conn, a := l.conn, l.attempt
-	if conn == nil && a == nil && l.ctx.Err() == nil {
+func (r *Connector) Connect(ctx context.Context) (*Conn, error) {
+	r.mu.Lock()
+	conn, a := r.conn, r.attempt
+	if conn == nil && a == nil && r.ctx.Err() == nil {
 		a = &attempt{done: make(chan struct{})}
-		l.attempt = a
-		l.workers.Go(func() { l.try(a) })
+		r.attempt = a
+		r.workers.Go(func() { r.try(a) })
 	}
-	l.mu.Unlock()
+	r.mu.Unlock()
 	switch {
 	case conn != nil:
 		return conn, nil
@@ -111,31 +111,31 @@ func (l *Connector) Connect(ctx context.Context) (*Conn, error) {
 	}
 }
 
-func (l *Connector) try(a *attempt) {
+func (r *Connector) try(a *attempt) {
 	defer close(a.done)
-	a.conn, a.err = l.open()
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.conn, l.attempt = a.conn, nil
+	a.conn, a.err = r.open()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.conn, r.attempt = a.conn, nil
 	if conn := a.conn; conn != nil {
-		l.log.Info("connected to the HAL", "hal", conn.Info.Name, "pid", conn.Info.PID)
-		l.hooks.Connected(conn)
-		l.workers.Go(conn.dieWithDaemon)
-		nudge(l.connected)
+		r.log.Info("connected to the HAL", "hal", conn.Info.Name, "pid", conn.Info.PID)
+		r.hooks.Connected(conn)
+		r.workers.Go(conn.dieWithDaemon)
+		nudge(r.connected)
 	}
 }
 
-func (l *Connector) open() (*Conn, error) {
-	daemon, err := l.daemon.find(l.ctx)
+func (r *Connector) open() (*Conn, error) {
+	daemon, err := r.daemon.find(r.ctx)
 	if err != nil {
 		return nil, err
 	}
-	c := &Conn{link: l, daemon: daemon, user: noUser}
-	c.ctx, c.cancel = binder.WhileAlive(l.ctx, daemon)
+	c := &Conn{connector: r, daemon: daemon, user: noUser}
+	c.ctx, c.cancel = binder.WhileAlive(r.ctx, daemon)
 	context.AfterFunc(c.ctx, daemon.AsBinder().Release)
-	ctx, cancel := context.WithTimeout(c.ctx, l.daemon.timeouts.Call)
+	ctx, cancel := context.WithTimeout(c.ctx, r.daemon.timeouts.Call)
 	defer cancel()
-	if err = daemon.Init(ctx, l.callback); err == nil {
+	if err = daemon.Init(ctx, r.callback); err == nil {
 		c.deviceID, err = daemon.OpenHal(ctx)
 	}
 	if err == nil {
@@ -154,17 +154,17 @@ func (l *Connector) open() (*Conn, error) {
 }
 
 // drop forgets a connection. With a cause, it counts as a death.
-func (l *Connector) drop(c *Conn, cause error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.conn != c {
+func (r *Connector) drop(c *Conn, cause error) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.conn != c {
 		return
 	}
-	l.conn = nil
-	if cause != nil && l.ctx.Err() == nil {
-		l.log.Warn("lost the HAL", "cause", cause)
-		l.deaths.Add(1)
-		l.hooks.Died(cause)
+	r.conn = nil
+	if cause != nil && r.ctx.Err() == nil {
+		r.log.Warn("lost the HAL", "cause", cause)
+		r.deaths.Add(1)
+		r.hooks.Died(cause)
 	}
 	c.cancel()
 }
@@ -178,28 +178,28 @@ func nudge(hint chan<- struct{}) {
 
 // reconnect is the connector's own goroutine. It connects whenever there is no connection, ever more
 // slowly while that fails or leads nowhere.
-func (l *Connector) reconnect() {
+func (r *Connector) reconnect() {
 	backoff := firstBackoff
 	var reported string // the last failure in the log
-	for l.ctx.Err() == nil {
+	for r.ctx.Err() == nil {
 		// running ends with the daemon, since its successor deserves an attempt at once.
-		running, forget, err := l.awaitDaemon()
+		running, forget, err := r.awaitDaemon()
 		var proven bool
 		if err == nil {
-			proven, err = l.holdConnection()
+			proven, err = r.holdConnection()
 		}
 		switch {
 		case err == nil:
 			reported = ""
-		case l.ctx.Err() == nil && err.Error() != reported:
+		case r.ctx.Err() == nil && err.Error() != reported:
 			reported = err.Error()
-			l.log.Warn("cannot connect to the HAL", "cause", err)
+			r.log.Warn("cannot connect to the HAL", "cause", err)
 		}
 		if proven || errors.Is(err, errDaemonSilent) { // a silent daemon made the attempt slow enough
 			backoff = firstBackoff
 		}
 		if !proven {
-			l.pause(running, backoff)
+			r.pause(running, backoff)
 			backoff = min(2*backoff, maxBackoff)
 		}
 		forget()
@@ -207,37 +207,37 @@ func (l *Connector) reconnect() {
 }
 
 // awaitDaemon waits for a daemon, and returns a context that ends with it.
-func (l *Connector) awaitDaemon() (running context.Context, forget func(), err error) {
-	daemon, err := l.daemon.follower.Wait(l.ctx)
+func (r *Connector) awaitDaemon() (running context.Context, forget func(), err error) {
+	daemon, err := r.daemon.follower.Wait(r.ctx)
 	if err != nil {
-		return l.ctx, func() {}, err
+		return r.ctx, func() {}, err
 	}
-	running, forget = binder.WhileAlive(l.ctx, daemon)
+	running, forget = binder.WhileAlive(r.ctx, daemon)
 	context.AfterFunc(running, daemon.AsBinder().Release)
 	return running, forget, nil
 }
 
 // holdConnection connects, and returns when that connection has ended. proven says that the sensor
 // answered a request on it.
-func (l *Connector) holdConnection() (proven bool, err error) {
-	conn, err := l.Connect(l.ctx)
+func (r *Connector) holdConnection() (proven bool, err error) {
+	conn, err := r.Connect(r.ctx)
 	if err != nil {
 		return false, err
 	}
 	conn.dieWithDaemon()
 	select { // the hint that announced this very connection
-	case <-l.connected:
+	case <-r.connected:
 	default:
 	}
 	return conn.proven.Load(), nil
 }
 
 // pause waits for d, or less if ctx ends or a new attempt has a better chance.
-func (l *Connector) pause(ctx context.Context, d time.Duration) {
+func (r *Connector) pause(ctx context.Context, d time.Duration) {
 	select {
 	case <-time.After(d):
 	case <-ctx.Done():
-	case <-l.connected:
-	case <-l.restarted:
+	case <-r.connected:
+	case <-r.restarted:
 	}
 }

@@ -76,7 +76,7 @@ func (s *Stream) Cancel(ctx context.Context) error {
 // is opened afresh.
 func (s *Stream) Close() {
 	close(s.closed)
-	s.conn.link.stream.CompareAndSwap(s, nil)
+	s.conn.connector.stream.CompareAndSwap(s, nil)
 	if s.cancel != nil && (s.gone.Load() || !s.over.Load()) {
 		s.conn.reset()
 	}
