@@ -186,10 +186,12 @@ func TestFilesInUnreadRepliesCountAsOutput(t *testing.T) {
 	w := newEmptyWorld(t, binder.TransportSocket)
 	g, file := w.newGate(), w.fileWith("")
 	defer file.Close()
+	var began atomic.Bool
 	overflow := 2 * w.numberInFile("/proc/sys/net/core/wmem_default")
 	target := w.newTarget(func(_ context.Context, code binder.Code, _, reply *binder.Parcel) error {
 		switch code {
 		case codeEcho:
+			began.Store(true)
 			reply.WriteBytes(make([]byte, overflow))
 		case codeGate:
 			g.pass()
@@ -199,6 +201,8 @@ func TestFilesInUnreadRepliesCountAsOutput(t *testing.T) {
 	}, binder.Limits{Handlers: handlers, BufferBytes: overflow + fitting*wire.FileCost})
 	p := target.greet()
 	p.send(callFrame(calls, codeEcho, 0, nil)) // its reply fills the socket
+	// Otherwise the calls below could take every handler first.
+	w.eventually("that call has ended", func() bool { return began.Load() && target.process.Stats().Calls == 0 })
 	for id := range uint32(calls) {
 		p.send(callFrame(id, codeGate, 0, nil))
 	}
