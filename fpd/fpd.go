@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"time"
 
+	"golang.org/x/sync/semaphore"
+
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/internal/halhost"
@@ -45,7 +47,9 @@ type Daemon struct {
 // New returns a daemon that is not yet published.
 func New(config Config) *Daemon {
 	log := cmp.Or(config.Logger, slog.Default()).With("hal", config.Name)
-	s := newService(config.Name, halhost.Config{
+	s := &service{name: config.Name, log: log, trustedEnroll: config.TrustedEnroll}
+	s.keeper = &keeper{ended: s.halEnded, restarted: s.halRestarted}
+	s.keeper.config = halhost.Config{
 		Path:          config.Path,
 		Args:          config.Args,
 		SHA256:        config.SHA256,
@@ -53,8 +57,10 @@ func New(config Config) *Daemon {
 		VirtualSensor: config.VirtualSensor,
 		Timeout:       config.Timeout,
 		Log:           log,
-	})
-	s.trustedEnroll = config.TrustedEnroll
+		OnMessage:     s.forward,
+	}
+	s.client = client{log: log, onDied: s.keeper.stop}
+	s.gatekeeper = fpdaidl.NewIGatekeeperStub(gatekeeper{s.keeper})
 	return &Daemon{s}
 }
 
@@ -67,7 +73,7 @@ func (d *Daemon) Publish(ctx context.Context, registry *servicemanager.Client) e
 			return err
 		}
 	}
-	sensor := fpdaidl.NewIVirtualSensorStub(newVirtualSensor(d.service))
+	sensor := fpdaidl.NewIVirtualSensorStub(virtualSensor{service: d.service, turn: semaphore.NewWeighted(1)})
 	if err := registry.Add(ctx, fpdaidl.IVirtualSensorServiceName, sensor); err != nil {
 		return err
 	}

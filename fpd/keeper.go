@@ -109,15 +109,13 @@ func (k *keeper) run(ctx context.Context) {
 		case ctx.Err() == nil:
 			k.fail(err, 0)
 		default:
-			k.update(k.chargeAbandonedRetry)
+			// A stop in mid-start must not buy a failing HAL another start.
+			k.update(func() {
+				if k.failure != nil {
+					k.notBefore = time.Now().Add(k.backoff.delay(0))
+				}
+			})
 		}
-	}
-}
-
-// chargeAbandonedRetry keeps a stop in mid-start from buying a failing HAL another start.
-func (k *keeper) chargeAbandonedRetry() {
-	if k.failure != nil {
-		k.notBefore = time.Now().Add(k.backoff.delay(0))
 	}
 }
 

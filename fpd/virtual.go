@@ -21,10 +21,6 @@ type virtualSensor struct {
 	turn *semaphore.Weighted
 }
 
-func newVirtualSensor(s *service) virtualSensor {
-	return virtualSensor{service: s, turn: semaphore.NewWeighted(1)}
-}
-
 func (v virtualSensor) Touch(ctx context.Context, label string) error {
 	return v.present(ctx, halwire.Touch{Kind: halwire.TouchLabel, Label: label})
 }

@@ -28,7 +28,14 @@ func main() {
 		if err := complete(&config); err != nil {
 			return err
 		}
-		return serve(ctx, config)
+		daemon := fpd.New(config)
+		defer daemon.Close()
+		return servicemanager.RunDaemon(ctx, servicemanager.DaemonConfig{
+			Logger: log,
+			Start: func(ctx context.Context, _ *binder.Process, registry *servicemanager.Client) error {
+				return daemon.Publish(ctx, registry)
+			},
+		})
 	})
 	flags := cmd.Flags()
 	flags.StringVar(&config.Name, "hal", "virtual", "the HAL: virtual, a `NAME` for the command vendorhal-NAME, or a path")
@@ -72,15 +79,4 @@ func findHAL(name string) (string, error) {
 		return cli.Sibling("vendorhal")
 	}
 	return cli.Sibling("vendorhal-" + name)
-}
-
-func serve(ctx context.Context, config fpd.Config) error {
-	daemon := fpd.New(config)
-	defer daemon.Close()
-	return servicemanager.RunDaemon(ctx, servicemanager.DaemonConfig{
-		Logger: config.Logger,
-		Start: func(ctx context.Context, _ *binder.Process, registry *servicemanager.Client) error {
-			return daemon.Publish(ctx, registry)
-		},
-	})
 }

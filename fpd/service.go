@@ -35,15 +35,6 @@ type service struct {
 	lastRefusal string
 }
 
-func newService(name string, config halhost.Config) *service {
-	s := &service{name: name, log: config.Log}
-	config.OnMessage = s.forward
-	s.keeper = &keeper{config: config, ended: s.halEnded, restarted: s.halRestarted}
-	s.client.log, s.client.onDied = s.log, s.keeper.stop
-	s.gatekeeper = fpdaidl.NewIGatekeeperStub(gatekeeper{s.keeper})
-	return s
-}
-
 func (s *service) Init(_ context.Context, callback callback) error {
 	return s.client.replace(callback)
 }
