@@ -49,15 +49,13 @@ type Client struct {
 	registry *servicemanager.Client
 	timeout  time.Duration
 
-	mu        sync.Mutex           // also keeps background from growing once Close waits for it
-	followers map[string]*follower // each is made when its name is first needed
+	mu        sync.Mutex                                         // also keeps background from growing once Close waits for it
+	followers map[string]*servicemanager.Follower[binder.Object] // each is made when its name is first needed
 
 	open       context.Context
 	end        context.CancelFunc
 	background sync.WaitGroup
 }
-
-type follower = servicemanager.Follower[binder.Object]
 
 func asIs(service binder.Object) binder.Object { return service }
 
@@ -70,7 +68,7 @@ func New[Option ~func(*Options)](proc *binder.Process, options []Option) *Client
 	c := &Client{
 		registry:  servicemanager.NewClient(proc, servicemanager.WithLogger(slog.New(slog.DiscardHandler))),
 		timeout:   o.Timeout,
-		followers: map[string]*follower{},
+		followers: map[string]*servicemanager.Follower[binder.Object]{},
 	}
 	if c.timeout <= 0 {
 		c.timeout = defaultTimeout
@@ -151,7 +149,7 @@ func unavailable(format string, args ...any) error {
 	return &codes.Error{Code: codes.HardwareUnavailable, Detail: fmt.Sprintf(format, args...)}
 }
 
-func (c *Client) follow(name string) (f *follower, err error) {
+func (c *Client) follow(name string) (f *servicemanager.Follower[binder.Object], err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.followers[name] == nil {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -13,7 +14,11 @@ import (
 	"github.com/gobinder/gobinder/fpservice/internal/heartbeat"
 )
 
-const noUser = -1
+const (
+	noUser = -1
+	// maxTemplates bounds what a faulty HAL can make us collect.
+	maxTemplates = 1024
+)
 
 // A Conn is one opening of the HAL. Only the scheduler's current operation may make requests on
 // it; Probe and Reaches are for anyone.
@@ -117,16 +122,17 @@ func (c *Conn) Enroll(ctx context.Context, token []byte, timeout time.Duration) 
 	})
 }
 
-// Remove starts deleting one of the active user's templates, or all of them for finger 0.
-func (c *Conn) Remove(ctx context.Context, finger int32) (*Stream, error) {
-	return c.start(ctx, "remove", Removed, nil, func(ctx context.Context, id int64) (fpdaidl.RequestStatus, error) {
+// Remove deletes one of the active user's templates, or all of them for finger 0. It returns those
+// that the HAL says it has deleted, even with an error.
+func (c *Conn) Remove(ctx context.Context, finger int32) ([]int32, error) {
+	return c.collect(ctx, "remove", Removed, func(ctx context.Context, id int64) (fpdaidl.RequestStatus, error) {
 		return c.daemon.Remove(ctx, id, finger, c.user)
 	})
 }
 
-// Enumerate starts listing the active user's templates.
-func (c *Conn) Enumerate(ctx context.Context) (*Stream, error) {
-	return c.start(ctx, "enumerate", Enumerated, nil, c.daemon.Enumerate)
+// Enumerate lists the active user's templates.
+func (c *Conn) Enumerate(ctx context.Context) ([]int32, error) {
+	return c.collect(ctx, "enumerate", Enumerated, c.daemon.Enumerate)
 }
 
 type taggedRequest func(ctx context.Context, requestID int64) (fpdaidl.RequestStatus, error)
@@ -144,6 +150,43 @@ func (c *Conn) start(ctx context.Context, what string, answer Kind, cancel, begi
 		return nil, err
 	}
 	return s, nil
+}
+
+// collect runs a removal or an enumeration, and gathers the templates that it names. With an
+// error, they are those named so far.
+func (c *Conn) collect(ctx context.Context, what string, answer Kind, begin taggedRequest) (fingers []int32, err error) {
+	s, err := c.start(ctx, what, answer, nil, begin)
+	if err != nil {
+		return nil, err
+	}
+	defer s.Close()
+	expected := -1
+	for len(fingers) < maxTemplates {
+		var e Event
+		select {
+		case e = <-s.events:
+		case <-ctx.Done():
+			return fingers, context.Cause(ctx)
+		}
+		switch {
+		case e.Kind == Failed:
+			return fingers, e.Err
+		case e.Kind == Acquired:
+			continue
+		case e.Finger != 0 && !slices.Contains(fingers, e.Finger):
+			fingers = append(fingers, e.Finger)
+		}
+		if expected < 0 {
+			expected = len(fingers) + int(e.Remaining)
+		}
+		if e.final() {
+			break
+		}
+	}
+	if len(fingers) != expected {
+		return fingers, &codes.Error{Code: codes.UnableToProcess, Detail: "the HAL's list of templates does not add up"}
+	}
+	return fingers, nil
 }
 
 // request makes a call whose answer is a status.

@@ -59,44 +59,44 @@ type attempt struct {
 
 // NewConnector returns a connector that is not connected yet.
 func NewConnector(daemon *Daemon, hooks Hooks, log *slog.Logger) *Connector {
-	r := &Connector{daemon: daemon, hooks: hooks, log: log, connected: make(chan struct{}, 1), restarted: make(chan struct{}, 1)}
-	r.ctx, r.stop = context.WithCancel(context.Background())
-	r.callback = fpdaidl.NewIFingerprintDaemonCallbackStub(callback{r})
-	r.lastRequest.Store(rand.Int64N(1 << 62)) // or a message for our predecessor could pass for ours
-	return r
+	c := &Connector{daemon: daemon, hooks: hooks, log: log, connected: make(chan struct{}, 1), restarted: make(chan struct{}, 1)}
+	c.ctx, c.stop = context.WithCancel(context.Background())
+	c.callback = fpdaidl.NewIFingerprintDaemonCallbackStub(callback{c})
+	c.lastRequest.Store(rand.Int64N(1 << 62)) // or a message for our predecessor could pass for ours
+	return c
 }
 
 // Start connects as soon as the daemon is there, and again whenever the connection is lost.
-func (r *Connector) Start() { r.workers.Go(r.reconnect) }
+func (c *Connector) Start() { c.workers.Go(c.reconnect) }
 
 // Close ends the connection.
-func (r *Connector) Close() {
-	r.mu.Lock()
-	r.stop()
-	r.mu.Unlock()
-	r.workers.Wait()
+func (c *Connector) Close() {
+	c.mu.Lock()
+	c.stop()
+	c.mu.Unlock()
+	c.workers.Wait()
 }
 
 // Deaths counts the connections that were lost to a death or a hang.
-func (r *Connector) Deaths() int32 { return r.deaths.Load() }
+func (c *Connector) Deaths() int32 { return c.deaths.Load() }
 
 // Current returns the connection, or nil if there is none.
-func (r *Connector) Current() *Conn {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	return r.conn
+func (c *Connector) Current() *Conn {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.conn
 }
 
 // Connect returns the connection. If there is none it makes one attempt.
-func (r *Connector) Connect(ctx context.Context) (*Conn, error) {
-	r.mu.Lock()
-	conn, a := r.conn, r.attempt
-	if conn == nil && a == nil && r.ctx.Err() == nil {
+func (c *Connector) Connect(ctx context.Context) (*Conn, error) {
+	c.mu.Lock()
+	conn, a := c.conn, c.attempt
+	if conn == nil && a == nil && c.ctx.Err() == nil {
 		a = &attempt{done: make(chan struct{})}
-		r.attempt = a
-		r.workers.Go(func() { r.try(a) })
+		c.attempt = a
+		c.workers.Go(func() { c.try(a) })
 	}
-	r.mu.Unlock()
+	c.mu.Unlock()
 	switch {
 	case conn != nil:
 		return conn, nil
@@ -111,62 +111,62 @@ func (r *Connector) Connect(ctx context.Context) (*Conn, error) {
 	}
 }
 
-func (r *Connector) try(a *attempt) {
+func (c *Connector) try(a *attempt) {
 	defer close(a.done)
-	a.conn, a.err = r.open()
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	r.conn, r.attempt = a.conn, nil
+	a.conn, a.err = c.open()
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.conn, c.attempt = a.conn, nil
 	if conn := a.conn; conn != nil {
-		r.log.Info("connected to the HAL", "hal", conn.Info.Name, "pid", conn.Info.PID)
-		r.hooks.Connected(conn)
-		r.workers.Go(conn.dieWithDaemon)
-		nudge(r.connected)
+		c.log.Info("connected to the HAL", "hal", conn.Info.Name, "pid", conn.Info.PID)
+		c.hooks.Connected(conn)
+		c.workers.Go(conn.dieWithDaemon)
+		nudge(c.connected)
 	}
 }
 
-func (r *Connector) open() (*Conn, error) {
-	daemon, err := r.daemon.find(r.ctx)
+func (c *Connector) open() (*Conn, error) {
+	daemon, err := c.daemon.find(c.ctx)
 	if err != nil {
 		return nil, err
 	}
-	c := &Conn{connector: r, daemon: daemon, user: noUser}
-	c.ctx, c.cancel = binder.WhileAlive(r.ctx, daemon)
-	context.AfterFunc(c.ctx, daemon.AsBinder().Release)
-	ctx, cancel := context.WithTimeout(c.ctx, r.daemon.timeouts.Call)
+	conn := &Conn{connector: c, daemon: daemon, user: noUser}
+	conn.ctx, conn.cancel = binder.WhileAlive(c.ctx, daemon)
+	context.AfterFunc(conn.ctx, daemon.AsBinder().Release)
+	ctx, cancel := context.WithTimeout(conn.ctx, c.daemon.timeouts.Call)
 	defer cancel()
-	if err = daemon.Init(ctx, r.callback); err == nil {
-		c.deviceID, err = daemon.OpenHal(ctx)
+	if err = daemon.Init(ctx, c.callback); err == nil {
+		conn.deviceID, err = daemon.OpenHal(ctx)
 	}
 	if err == nil {
-		c.Info, err = daemon.GetHalStatus(ctx)
+		conn.Info, err = daemon.GetHalStatus(ctx)
 	}
 	switch {
 	case err != nil:
 		err = explain(daemon, err)
-	case c.deviceID == 0:
-		err = unavailable("the HAL cannot be opened: %s", c.Info.LastError)
+	case conn.deviceID == 0:
+		err = unavailable("the HAL cannot be opened: %s", conn.Info.LastError)
 	default:
-		return c, nil
+		return conn, nil
 	}
-	c.cancel()
+	conn.cancel()
 	return nil, err
 }
 
 // drop forgets a connection. With a cause, it counts as a death.
-func (r *Connector) drop(c *Conn, cause error) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if r.conn != c {
+func (c *Connector) drop(conn *Conn, cause error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.conn != conn {
 		return
 	}
-	r.conn = nil
-	if cause != nil && r.ctx.Err() == nil {
-		r.log.Warn("lost the HAL", "cause", cause)
-		r.deaths.Add(1)
-		r.hooks.Died(cause)
+	c.conn = nil
+	if cause != nil && c.ctx.Err() == nil {
+		c.log.Warn("lost the HAL", "cause", cause)
+		c.deaths.Add(1)
+		c.hooks.Died(cause)
 	}
-	c.cancel()
+	conn.cancel()
 }
 
 func nudge(hint chan<- struct{}) {
@@ -178,66 +178,53 @@ func nudge(hint chan<- struct{}) {
 
 // reconnect is the connector's own goroutine. It connects whenever there is no connection, ever more
 // slowly while that fails or leads nowhere.
-func (r *Connector) reconnect() {
+func (c *Connector) reconnect() {
 	backoff := firstBackoff
 	var reported string // the last failure in the log
-	for r.ctx.Err() == nil {
+	for c.ctx.Err() == nil {
 		// running ends with the daemon, since its successor deserves an attempt at once.
-		running, forget, err := r.awaitDaemon()
+		running, forget := c.ctx, func() {}
 		var proven bool
+		daemon, err := c.daemon.follower.Wait(c.ctx)
 		if err == nil {
-			proven, err = r.holdConnection()
+			running, forget = binder.WhileAlive(c.ctx, daemon)
+			context.AfterFunc(running, daemon.AsBinder().Release)
+			proven, err = c.holdConnection()
 		}
 		switch {
 		case err == nil:
 			reported = ""
-		case r.ctx.Err() == nil && err.Error() != reported:
+		case c.ctx.Err() == nil && err.Error() != reported:
 			reported = err.Error()
-			r.log.Warn("cannot connect to the HAL", "cause", err)
+			c.log.Warn("cannot connect to the HAL", "cause", err)
 		}
 		if proven || errors.Is(err, errDaemonSilent) { // a silent daemon made the attempt slow enough
 			backoff = firstBackoff
 		}
 		if !proven {
-			r.pause(running, backoff)
+			select { // the pause ends early if a new attempt has a better chance
+			case <-time.After(backoff):
+			case <-running.Done():
+			case <-c.connected:
+			case <-c.restarted:
+			}
 			backoff = min(2*backoff, maxBackoff)
 		}
 		forget()
 	}
 }
 
-// awaitDaemon waits for a daemon, and returns a context that ends with it.
-func (r *Connector) awaitDaemon() (running context.Context, forget func(), err error) {
-	daemon, err := r.daemon.follower.Wait(r.ctx)
-	if err != nil {
-		return r.ctx, func() {}, err
-	}
-	running, forget = binder.WhileAlive(r.ctx, daemon)
-	context.AfterFunc(running, daemon.AsBinder().Release)
-	return running, forget, nil
-}
-
 // holdConnection connects, and returns when that connection has ended. proven says that the sensor
 // answered a request on it.
-func (r *Connector) holdConnection() (proven bool, err error) {
-	conn, err := r.Connect(r.ctx)
+func (c *Connector) holdConnection() (proven bool, err error) {
+	conn, err := c.Connect(c.ctx)
 	if err != nil {
 		return false, err
 	}
 	conn.dieWithDaemon()
 	select { // the hint that announced this very connection
-	case <-r.connected:
+	case <-c.connected:
 	default:
 	}
 	return conn.proven.Load(), nil
-}
-
-// pause waits for d, or less if ctx ends or a new attempt has a better chance.
-func (r *Connector) pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	case <-r.connected:
-	case <-r.restarted:
-	}
 }

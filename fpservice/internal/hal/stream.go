@@ -3,18 +3,13 @@ package hal
 import (
 	"context"
 	"errors"
-	"slices"
 	"sync/atomic"
 
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
 )
 
-const (
-	eventBuffer = 32
-	// maxTemplates bounds what a faulty HAL can make us collect.
-	maxTemplates = 1024
-)
+const eventBuffer = 32
 
 // Kind tells the sensor's messages apart.
 type Kind int
@@ -80,39 +75,6 @@ func (s *Stream) Close() {
 	if s.cancel != nil && (s.gone.Load() || !s.over.Load()) {
 		s.conn.reset()
 	}
-}
-
-// Collect closes a removal or an enumeration, after gathering the templates that it names. With
-// an error, they are those named so far.
-func (s *Stream) Collect(ctx context.Context) (fingers []int32, err error) {
-	defer s.Close()
-	expected := -1
-	for len(fingers) < maxTemplates {
-		var e Event
-		select {
-		case e = <-s.events:
-		case <-ctx.Done():
-			return fingers, context.Cause(ctx)
-		}
-		switch {
-		case e.Kind == Failed:
-			return fingers, e.Err
-		case e.Kind == Acquired:
-			continue
-		case e.Finger != 0 && !slices.Contains(fingers, e.Finger):
-			fingers = append(fingers, e.Finger)
-		}
-		if expected < 0 {
-			expected = len(fingers) + int(e.Remaining)
-		}
-		if e.final() {
-			break
-		}
-	}
-	if len(fingers) != expected {
-		return fingers, &codes.Error{Code: codes.UnableToProcess, Detail: "the HAL's list of templates does not add up"}
-	}
-	return fingers, nil
 }
 
 func (s *Stream) deliver(e Event) {

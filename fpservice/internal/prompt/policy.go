@@ -7,6 +7,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/fpservice/internal/wire"
 )
 
 // MaxTextSize is the longest text that a prompt may carry, in bytes.
@@ -46,11 +47,8 @@ func (a Authenticators) OrDefault(operationID int64) Authenticators {
 	return Weak
 }
 
-// WantsSensor reports whether a finger may answer.
-func (a Authenticators) WantsSensor() bool { return a.biometric() != 0 }
-
-// WantsCredential reports whether the PIN may answer.
-func (a Authenticators) WantsCredential() bool { return a&Credential != 0 }
+// wantsCredential reports whether the PIN may answer.
+func (a Authenticators) wantsCredential() bool { return a&Credential != 0 }
 
 func (a Authenticators) biometric() Authenticators { return a &^ Credential }
 
@@ -59,16 +57,9 @@ func (a Authenticators) Admits(strength Authenticators) bool {
 	return strength != 0 && strength&^a.biometric() == 0
 }
 
-// Info is what an app asks of the user.
-type Info struct {
-	Title, Subtitle, Description, NegativeButton string
-	Authenticators                               Authenticators
-	OperationID                                  int64
-}
-
-// Check says why the prompt cannot be shown as it is written, or returns nil.
-func (i Info) Check() error {
-	for _, text := range []string{i.Title, i.Subtitle, i.Description, i.NegativeButton} {
+// Check says why a prompt cannot be shown as it is written, or returns nil.
+func Check(info wire.PromptInfo) error {
+	for _, text := range []string{info.Title, info.Subtitle, info.Description, info.NegativeButtonText} {
 		if len(text) > MaxTextSize {
 			return fmt.Errorf("a text of the prompt has %d bytes; the limit is %d", len(text), MaxTextSize)
 		}
@@ -76,15 +67,16 @@ func (i Info) Check() error {
 			return errors.New("a text of the prompt is not valid UTF-8")
 		}
 	}
-	hasButton := strings.TrimSpace(i.NegativeButton) != ""
+	wanted := Authenticators(info.Authenticators)
+	hasButton := strings.TrimSpace(info.NegativeButtonText) != ""
 	switch {
-	case strings.TrimSpace(i.Title) == "":
+	case strings.TrimSpace(info.Title) == "":
 		return errors.New("a prompt needs a title")
-	case hasButton && i.Authenticators.WantsCredential():
+	case hasButton && wanted.wantsCredential():
 		return errors.New("a prompt that allows the PIN cannot have a negative button")
-	case !hasButton && !i.Authenticators.WantsCredential():
+	case !hasButton && !wanted.wantsCredential():
 		return errors.New("a prompt needs a negative button, unless it allows the PIN")
-	case i.OperationID != 0 && i.Authenticators.biometric() == Weak:
+	case info.OperationID != 0 && wanted.biometric() == Weak:
 		return errors.New("a prompt with an operation id cannot allow a weak sensor")
 	}
 	return nil
@@ -107,11 +99,11 @@ type Plan struct{ Sensor, Credential bool }
 func (f Facts) Plan(a Authenticators) (Plan, error) {
 	var plan Plan
 	var why error
-	if a.WantsCredential() {
+	if a.wantsCredential() {
 		why = f.PINSet()
 		plan.Credential = why == nil
 	}
-	if a.WantsSensor() {
+	if a.biometric() != 0 {
 		why = f.sensorProblem(a)
 		plan.Sensor = why == nil
 	}

@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/fpservice/internal/wire"
 )
 
 func TestOnlySixSetsOfAuthenticatorsAreLegal(t *testing.T) {
@@ -23,21 +24,21 @@ func TestOnlySixSetsOfAuthenticatorsAreLegal(t *testing.T) {
 
 func TestPromptNeedsATitleAndOneWayOut(t *testing.T) {
 	for _, c := range []struct {
-		info Info
+		info wire.PromptInfo
 		want string
 	}{
-		{Info{Title: "t", NegativeButton: "no"}, ""},
-		{Info{Title: "t", NegativeButton: "no", OperationID: 1}, ""},
-		{Info{Title: "t", Authenticators: Strong | Credential, OperationID: 1}, ""},
-		{Info{Title: strings.Repeat("t", MaxTextSize), Authenticators: Credential}, ""},
-		{Info{Title: " ", NegativeButton: "no"}, "needs a title"},
-		{Info{Title: "t"}, "needs a negative button"},
-		{Info{Title: "t", NegativeButton: "no", Authenticators: Weak | Credential}, "cannot have a negative button"},
-		{Info{Title: "t", NegativeButton: "no", Authenticators: Weak, OperationID: 1}, "weak sensor"},
-		{Info{Title: "t", NegativeButton: "no", Description: strings.Repeat("d", MaxTextSize+1)}, "the limit is 1024"},
-		{Info{Title: "\xff", NegativeButton: "no"}, "UTF-8"},
+		{wire.PromptInfo{Title: "t", NegativeButtonText: "no"}, ""},
+		{wire.PromptInfo{Title: "t", NegativeButtonText: "no", OperationID: 1}, ""},
+		{wire.PromptInfo{Title: "t", Authenticators: int32(Strong | Credential), OperationID: 1}, ""},
+		{wire.PromptInfo{Title: strings.Repeat("t", MaxTextSize), Authenticators: int32(Credential)}, ""},
+		{wire.PromptInfo{Title: " ", NegativeButtonText: "no"}, "needs a title"},
+		{wire.PromptInfo{Title: "t"}, "needs a negative button"},
+		{wire.PromptInfo{Title: "t", NegativeButtonText: "no", Authenticators: int32(Weak | Credential)}, "cannot have a negative button"},
+		{wire.PromptInfo{Title: "t", NegativeButtonText: "no", Authenticators: int32(Weak), OperationID: 1}, "weak sensor"},
+		{wire.PromptInfo{Title: "t", NegativeButtonText: "no", Description: strings.Repeat("d", MaxTextSize+1)}, "the limit is 1024"},
+		{wire.PromptInfo{Title: "\xff", NegativeButtonText: "no"}, "UTF-8"},
 	} {
-		if err := c.info.Check(); (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
+		if err := Check(c.info); (err == nil) != (c.want == "") || err != nil && !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%.80v: got %v, want %q", c.info, err, c.want)
 		}
 	}

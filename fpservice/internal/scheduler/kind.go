@@ -18,9 +18,6 @@ func (k Kind) String() string {
 	return [...]string{"enroll", "authenticate", "detect", "remove", "cleanup", "generate-challenge", "revoke-challenge"}[k]
 }
 
-// interrupts reports whether the kind displaces the interruptible operations ahead of it.
-func (k Kind) interrupts() bool { return k.interruptible() || k == Remove }
-
 // interruptible reports whether the kind waits for a finger, and so could wait for ever.
 func (k Kind) interruptible() bool { return k == Enroll || k == Authenticate || k == Detect }
 

@@ -8,21 +8,16 @@ import (
 	"github.com/gobinder/gobinder/binder"
 )
 
-// A Client does one operation's work. The scheduler calls it from its own goroutine, never from
-// inside Submit or Cancel and never with a lock held.
-type Client interface {
-	// Run drives the HAL and returns once the HAL is free again, or ctx has ended.
-	Run(ctx context.Context, op *Operation) error
-	// Finish tells the owner the outcome. It is called exactly once, whether or not Run was.
-	Finish(err error)
-}
-
-// A Request describes an operation to schedule.
+// A Request describes an operation to schedule. The scheduler calls its functions from its own
+// goroutine, never from inside Submit or Cancel and never with a lock held.
 type Request struct {
 	Kind   Kind
-	Client Client
 	User   int32
 	Caller binder.Caller
+	// Run drives the HAL and returns once the HAL is free again, or ctx has ended.
+	Run func(ctx context.Context, op *Operation) error
+	// Finish tells the owner the outcome. It is called exactly once, whether or not Run was.
+	Finish func(err error)
 	// Token is what Cancel must present. Without one, only the Operation can cancel itself.
 	Token binder.Object
 	// Limit bounds Run. Zero means no limit.

@@ -54,7 +54,7 @@ type Scheduler struct {
 // New returns an idle scheduler.
 func New(t Timeouts) *Scheduler { return &Scheduler{timeouts: t} }
 
-// Submit queues a request. Unless it returns an error, the client's Finish will be called once.
+// Submit queues a request. Unless it returns an error, its Finish will be called once.
 func (s *Scheduler) Submit(r Request) (*Operation, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -64,7 +64,8 @@ func (s *Scheduler) Submit(r Request) (*Operation, error) {
 	if r.Kind != Cleanup && s.waiting(r.Kind, r.Caller.UID) >= MaxWaiting {
 		return nil, ErrQueueFull
 	}
-	if r.Kind.interrupts() {
+	// Whatever waits for a finger gives way to another such request, and to a removal.
+	if r.Kind.interruptible() || r.Kind == Remove {
 		s.interrupt(fmt.Errorf("%w: a request to %s took over the sensor", ErrCanceled, r.Kind), func(*Operation) bool { return true })
 	}
 	s.lastID++
@@ -153,7 +154,7 @@ func (s *Scheduler) Close() {
 func (s *Scheduler) work(op *Operation) {
 	for op != nil {
 		outcome := s.run(op)
-		op.Client.Finish(outcome)
+		op.Finish(outcome)
 		op = s.retire(op, outcome)
 	}
 }
@@ -168,7 +169,7 @@ func (s *Scheduler) run(op *Operation) error {
 		ctx, stop = context.WithTimeoutCause(ctx, op.Limit, fmt.Errorf("%s %w after %v", op.Kind, ErrTimeout, op.Limit))
 		defer stop()
 	}
-	err := op.Client.Run(ctx, op)
+	err := op.Run(ctx, op)
 	if err != nil && ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
@@ -198,12 +199,10 @@ func (s *Scheduler) start(op *Operation) error {
 	s.mu.Unlock()
 
 	op.Ready()
-	timeout := time.NewTimer(s.timeouts.Cookie)
-	defer timeout.Stop()
 	select {
 	case <-op.unparked:
 	case <-op.ctx.Done():
-	case <-timeout.C:
+	case <-time.After(s.timeouts.Cookie):
 		op.abort(fmt.Errorf("the prepared authentication %w: nothing started it within %v", ErrTimeout, s.timeouts.Cookie))
 	}
 	return context.Cause(op.ctx)

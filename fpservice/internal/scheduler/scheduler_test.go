@@ -64,7 +64,7 @@ type fake struct {
 func (r *rig) submit(name string, req Request) *fake {
 	r.t.Helper()
 	f := &fake{rig: r, name: name, answer: make(chan error, 1)}
-	req.Client = fakeClient{f}
+	req.Run, req.Finish = f.run, f.finish
 	req.Ready = func() { r.note("%s ready", name) }
 	var err error
 	if f.Operation, err = r.Submit(req); err != nil {
@@ -74,17 +74,15 @@ func (r *rig) submit(name string, req Request) *fake {
 	return f
 }
 
-type fakeClient struct{ *fake }
-
-func (c fakeClient) Run(ctx context.Context, op *Operation) error {
-	c.rig.note("%s runs", c.name)
+func (f *fake) run(ctx context.Context, op *Operation) error {
+	f.rig.note("%s runs", f.name)
 	canceling := op.Canceling()
 	for {
 		select {
 		case <-canceling:
-			c.rig.note("%s cancels the HAL", c.name)
+			f.rig.note("%s cancels the HAL", f.name)
 			canceling = nil
-		case err := <-c.answer:
+		case err := <-f.answer:
 			return err
 		case <-ctx.Done():
 			return ctx.Err()
@@ -92,13 +90,13 @@ func (c fakeClient) Run(ctx context.Context, op *Operation) error {
 	}
 }
 
-func (c fakeClient) Finish(err error) {
+func (f *fake) finish(err error) {
 	for _, root := range []error{ErrCanceled, ErrTimeout} {
 		if errors.Is(err, root) {
 			err = root
 		}
 	}
-	c.rig.note("%s: %v", c.name, err)
+	f.rig.note("%s: %v", f.name, err)
 }
 
 func token() binder.Object { return binder.NewLocal("token", nil) }

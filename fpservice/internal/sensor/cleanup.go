@@ -44,7 +44,7 @@ func (s *Sensor) distrust(user int32) { s.update(user, func(u *userState) { u.cl
 // cleanUpIfDue also looks again at stores that differed, since a folder may have been put back.
 func (s *Sensor) cleanUpIfDue(user int32) {
 	u := s.peek(user)
-	if u.cleanups == 0 && (u.cleanedOn == nil || u.cleanedOn != s.Link.Current() || u.mismatch != nil) {
+	if u.cleanups == 0 && (u.cleanedOn == nil || u.cleanedOn != s.Connector.Current() || u.mismatch != nil) {
 		s.cleanUp(user, nil)
 	}
 }

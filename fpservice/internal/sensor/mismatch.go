@@ -51,16 +51,16 @@ func (t *turn) noteMismatch(now *mismatch) {
 	}
 }
 
-// Mismatches has an error for each user whose two stores do not belong together.
-func (s *Sensor) Mismatches() (found []error) {
+// Mismatches has a line for each user whose two stores do not belong together.
+func (s *Sensor) Mismatches() (lines []string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	for _, user := range slices.Sorted(maps.Keys(s.users)) {
 		if m := s.users[user].mismatch; m != nil {
-			found = append(found, m)
+			lines = append(lines, strings.ToValidUTF8(m.Error(), "\uFFFD"))
 		}
 	}
-	return found
+	return lines
 }
 
 // Rename names a print. Naming a template that has no record is the way to keep it.

@@ -91,7 +91,7 @@ func (t *turn) reconcile(ctx context.Context) error {
 		_, err = t.Prints.Add(t.User, c.strays[0])
 	case len(c.strays) > 0:
 		t.Log.Warn("deleting a template that was never confirmed", "user", t.User, "id", c.strays[0])
-		_, err = t.removeTemplates(ctx, c.strays[0])
+		_, err = t.conn.Remove(ctx, c.strays[0])
 	}
 	if err != nil {
 		return err
@@ -127,7 +127,7 @@ func (t *turn) compare(ctx context.Context) (c comparison, err error) {
 	if err != nil {
 		return c, err
 	}
-	if c.strays, err = t.listTemplates(ctx); err != nil {
+	if c.strays, err = t.conn.Enumerate(ctx); err != nil {
 		return c, err
 	}
 	c.records = len(records)
@@ -139,14 +139,6 @@ func (t *turn) compare(ctx context.Context) (c comparison, err error) {
 		}
 	}
 	return c, nil
-}
-
-func (t *turn) listTemplates(ctx context.Context) ([]int32, error) {
-	stream, err := t.conn.Enumerate(ctx)
-	if err != nil {
-		return nil, err
-	}
-	return stream.Collect(ctx)
 }
 
 // loadTie takes a damaged tie for none, which allows no deletion.

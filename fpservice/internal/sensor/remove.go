@@ -56,7 +56,7 @@ func (r Removal) run(ctx context.Context, t *turn) (prints.List, error) {
 	if err := t.selectUser(ctx); err != nil {
 		return nil, err
 	}
-	gone, err := t.removeTemplates(ctx, int32(r))
+	gone, err := t.conn.Remove(ctx, int32(r))
 	for _, id := range gone {
 		err = errors.Join(err, t.Prints.Remove(t.User, id))
 	}
@@ -76,7 +76,7 @@ func (r Removal) run(ctx context.Context, t *turn) (prints.List, error) {
 
 // confirmGone is for prints that the HAL did not name: it may not have had them in the first place.
 func (t *turn) confirmGone(ctx context.Context, targets prints.List) error {
-	templates, err := t.listTemplates(ctx)
+	templates, err := t.conn.Enumerate(ctx)
 	if err != nil {
 		return err
 	}
@@ -89,13 +89,4 @@ func (t *turn) confirmGone(ctx context.Context, targets prints.List) error {
 		}
 	}
 	return nil
-}
-
-// removeTemplates returns the templates that the HAL says it has deleted, even with an error.
-func (t *turn) removeTemplates(ctx context.Context, id int32) ([]int32, error) {
-	stream, err := t.conn.Remove(ctx, id)
-	if err != nil {
-		return nil, err
-	}
-	return stream.Collect(ctx)
 }

@@ -72,9 +72,9 @@ type Job struct {
 // function exactly once, from another goroutine.
 type Sensor struct {
 	Config
-	Queue  *scheduler.Scheduler
-	Link   *hal.Connector
-	Prints *prints.Store
+	Queue     *scheduler.Scheduler
+	Connector *hal.Connector
+	Prints    *prints.Store
 
 	lastDevice atomic.Int64 // the device id of the latest connection
 
@@ -85,15 +85,15 @@ type Sensor struct {
 // New returns a sensor that connects to the HAL as soon as it can.
 func New(c Config) *Sensor {
 	s := &Sensor{Config: c, Queue: scheduler.New(c.Scheduler), Prints: prints.NewStore(c.Dir), users: map[int32]*userState{}}
-	s.Link = hal.NewConnector(c.Daemon, hal.Hooks{Connected: s.connected, Died: s.Queue.Crashed}, c.Log)
-	s.Link.Start()
+	s.Connector = hal.NewConnector(c.Daemon, hal.Hooks{Connected: s.connected, Died: s.Queue.Crashed}, c.Log)
+	s.Connector.Start()
 	return s
 }
 
 // Close ends every operation and lets go of the HAL.
 func (s *Sensor) Close() {
 	s.Queue.Close()
-	s.Link.Close()
+	s.Connector.Close()
 }
 
 // List returns the user's prints. One whose template the HAL lacks says so.
@@ -148,32 +148,22 @@ func (t *turn) selectUser(ctx context.Context) error {
 	return err
 }
 
-// A task adapts an operation with a result of type R to the scheduler.
-type task[R any] struct {
-	sensor *Sensor
-	job    Job
-	run    func(context.Context, *turn) (R, error)
-	done   func(R, error)
-	result R
-}
-
-func (k *task[R]) Run(ctx context.Context, op *scheduler.Operation) (err error) {
-	conn := k.job.only
-	if conn == nil {
-		if conn, err = k.sensor.Link.Connect(ctx); err != nil {
-			return fmt.Errorf("%w: %w", scheduler.ErrNoHAL, err)
-		}
-	} else if conn != k.sensor.Link.Current() {
-		return errors.New("its connection to the HAL has ended")
-	}
-	k.result, err = k.run(ctx, &turn{Sensor: k.sensor, Job: k.job, op: op, conn: conn})
-	return err
-}
-
-func (k *task[R]) Finish(err error) { k.done(k.result, err) }
-
+// submit queues an operation with a result of type R.
 func submit[R any](s *Sensor, job Job, r scheduler.Request, run func(context.Context, *turn) (R, error), done func(R, error)) (*scheduler.Operation, error) {
-	r.Client = &task[R]{sensor: s, job: job, run: run, done: done}
+	var result R
+	r.Run = func(ctx context.Context, op *scheduler.Operation) (err error) {
+		conn := job.only
+		if conn == nil {
+			if conn, err = s.Connector.Connect(ctx); err != nil {
+				return fmt.Errorf("%w: %w", scheduler.ErrNoHAL, err)
+			}
+		} else if conn != s.Connector.Current() {
+			return errors.New("its connection to the HAL has ended")
+		}
+		result, err = run(ctx, &turn{Sensor: s, Job: job, op: op, conn: conn})
+		return err
+	}
+	r.Finish = func(err error) { done(result, err) }
 	r.User, r.Caller, r.Token = job.User, job.Caller, job.Token
 	return s.Queue.Submit(r)
 }

@@ -172,7 +172,7 @@ func TestFailingHALIsRetriedEverMoreSlowlyUntilItComesBack(t *testing.T) {
 					t.Fatal(err)
 				}
 				synctest.Wait()
-				if s.Link.Current() == nil {
+				if s.Connector.Current() == nil {
 					t.Error("the service did not reconnect at once")
 				}
 			})

@@ -50,14 +50,10 @@ func checkPrompt(info *wire.PromptInfo) error {
 	if info == nil {
 		return nil
 	}
-	i := prompt.Info{
-		Title: info.Title, Subtitle: info.Subtitle, Description: info.Description, NegativeButton: info.NegativeButtonText,
-		Authenticators: prompt.Authenticators(info.Authenticators), OperationID: info.OperationID,
-	}
-	if err := i.Authenticators.Check(); err != nil {
+	if err := prompt.Authenticators(info.Authenticators).Check(); err != nil {
 		return denied(err)
 	}
-	if err := i.Check(); err != nil {
+	if err := prompt.Check(*info); err != nil {
 		return illegal("%v", err)
 	}
 	return nil
@@ -91,7 +87,7 @@ func (s authService) CancelAuthentication(ctx context.Context, to wire.IBiometri
 	if err := access.Prompt.Check(ctx); err != nil {
 		return err
 	}
-	if p := s.prompts.current(); p != nil && p.to == to {
+	if p := s.prompts.live.Load(); p != nil && p.to == to {
 		p.session.Cancel()
 	}
 	return nil

@@ -33,7 +33,7 @@ func TestFailedOpenIsRetriedOnTheNextUse(t *testing.T) {
 func TestWithoutADaemonEveryRequestIsAnswered(t *testing.T) {
 	r := newRig(t, setup{})
 	r.hal.exit()
-	r.eventually("the death is noticed", func() bool { return r.service.sensor.Link.Current() == nil })
+	r.eventually("the death is noticed", func() bool { return r.service.sensor.Connector.Current() == nil })
 	r.authenticate(me).ends("error 1")
 	r.enroll(me).ends("error 1")
 	r.remove(me, 1).ends("error 1")
@@ -83,7 +83,7 @@ func TestUnavailableFromALiveHALReopensIt(t *testing.T) {
 	a.ends("error 1")
 	queued.ends("challenge 77")
 	r.hal.calls.expect("init", "openHal", "preEnroll", use(me), "enumerate")
-	if deaths := r.service.sensor.Link.Deaths(); deaths != 0 {
+	if deaths := r.service.sensor.Connector.Deaths(); deaths != 0 {
 		t.Errorf("%d deaths were counted", deaths)
 	}
 }
@@ -125,7 +125,7 @@ func TestRefusedRequestFails(t *testing.T) {
 	} {
 		t.Run(method, func(t *testing.T) {
 			r := newRig(t, setup{})
-			conn := r.service.sensor.Link.Current()
+			conn := r.service.sensor.Connector.Current()
 			r.hal.set(method, refuse)
 			a := start(r)
 			a.ends("error 1")
@@ -133,7 +133,7 @@ func TestRefusedRequestFails(t *testing.T) {
 			r.hal.set(method, behave)
 			r.hal.calls.clear()
 			r.listening(alice)
-			if r.service.sensor.Link.Current() != conn {
+			if r.service.sensor.Connector.Current() != conn {
 				t.Error("a refusal cost everyone the connection")
 			}
 		})

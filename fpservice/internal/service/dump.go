@@ -20,12 +20,12 @@ func (s *Service) dumpFingerprint(_ context.Context, w io.Writer, args []string)
 		return illegal("unknown arguments %q; the only one is %s", args, clearHistoryArg)
 	}
 	var d dump
-	if conn := s.sensor.Link.Current(); conn != nil {
+	if conn := s.sensor.Connector.Current(); conn != nil {
 		d.line("HAL: %s, pid %d, sensor %s", conn.Info.Name, conn.Info.PID, conn.Info.SensorName)
 	} else {
 		d.line("HAL: not connected")
 	}
-	d.line("HAL deaths: %d", s.sensor.Link.Deaths())
+	d.line("HAL deaths: %d", s.sensor.Connector.Deaths())
 	if user := s.seat.Current(); user == access.Anyone {
 		d.line("Current user: anyone")
 	} else {
@@ -79,7 +79,7 @@ func (s *Service) dumpAuth(_ context.Context, w io.Writer, args []string) error 
 		d.line("Sensor: fingerprint, strength %#x, now %#x", s.Settings.Sensor.Strength.Authenticators, s.Settings.Sensor.Current())
 	}
 	d.line("Dialog registered: %t", s.newestDialog() != nil)
-	if p := s.prompts.current(); p != nil {
+	if p := s.prompts.live.Load(); p != nil {
 		d.line("Prompt: %q, user %d, for uid %d pid %d", p.info.Title, p.job.User, p.job.Caller.UID, p.job.Caller.PID)
 	} else {
 		d.line("Prompt: none")

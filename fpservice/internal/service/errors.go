@@ -29,7 +29,7 @@ func failure(err error) wire.Failure { return wire.FailureOf(coded(err)) }
 
 // raise turns an error into the exception of a method that answers directly.
 func raise(err error) error {
-	if exception := new(binder.Exception); err == nil || errors.As(err, &exception) {
+	if err == nil || errors.As(err, new(*binder.Exception)) {
 		return err
 	}
 	f := failure(err)
@@ -39,7 +39,7 @@ func raise(err error) error {
 // credentialResult reports a refused PIN in the result, because an exception has no room for the
 // time to wait.
 func credentialResult(token []byte, err error) (wire.CredentialResult, error) {
-	if exception := new(binder.Exception); err == nil || errors.As(err, &exception) {
+	if err == nil || errors.As(err, new(*binder.Exception)) {
 		return wire.CredentialResult{Token: token}, err
 	}
 	return wire.CredentialResult{Failure: new(failure(err))}, nil

@@ -35,22 +35,15 @@ func (s fingerprintService) GetStatus(ctx context.Context) (wire.StackStatus, er
 		Ready: problem == "", Problem: problem,
 		ServicePID: int32(os.Getpid()), DaemonPID: int32(daemon.PID), HalPID: daemon.HAL.PID,
 		HalName: daemon.HAL.Name, SensorName: daemon.HAL.SensorName,
-		DamagedFiles:  append(s.mismatches(), daemon.HAL.DamagedFiles...),
+		DamagedFiles:  append(s.sensor.Mismatches(), daemon.HAL.DamagedFiles...),
 		EnrollTouches: daemon.HAL.EnrollTouches, MaxPrints: int32(s.sensor.MaxPrints),
-		HalDeaths: s.sensor.Link.Deaths(), Busy: s.watchers.busy(), CurrentUser: s.seat.Current(),
+		HalDeaths: s.sensor.Connector.Deaths(), Busy: s.watchers.busy(), CurrentUser: s.seat.Current(),
 		TrustedEnroll: daemon.HAL.TrustedEnroll,
 	}, nil
 }
 
-func (s *Service) mismatches() (lines []string) {
-	for _, err := range s.sensor.Mismatches() {
-		lines = append(lines, detail(err))
-	}
-	return lines
-}
-
 func (s *Service) readyConn(ctx context.Context) (*hal.Conn, error) {
-	conn, err := s.sensor.Link.Connect(ctx)
+	conn, err := s.sensor.Connector.Connect(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -62,7 +55,7 @@ func (s *Service) readyConn(ctx context.Context) (*hal.Conn, error) {
 
 // probe returns nil if the HAL answers now.
 func (s *Service) probe(ctx context.Context) error {
-	conn, err := s.sensor.Link.Connect(ctx)
+	conn, err := s.sensor.Connector.Connect(ctx)
 	if err != nil {
 		return err
 	}

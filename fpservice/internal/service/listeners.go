@@ -88,10 +88,6 @@ type watchers struct {
 	user  int32
 }
 
-func newWatchers() *watchers {
-	return &watchers{list: newListeners[wire.ISensorListenerProxy](), state: wire.SensorStateIdle, user: access.Anyone}
-}
-
 func (w *watchers) add(ctx context.Context, listener wire.ISensorListenerProxy) error {
 	outbox, err := enlist(ctx, access.Manage, w.list, listener)
 	if err != nil {

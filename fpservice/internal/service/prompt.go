@@ -26,8 +26,6 @@ type promptSlot struct {
 	closed bool
 }
 
-func (s *promptSlot) current() *livePrompt { return s.live.Load() }
-
 func (s *promptSlot) replace(p *livePrompt, plan prompt.Plan) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -46,7 +44,7 @@ func (s *promptSlot) replace(p *livePrompt, plan prompt.Plan) error {
 }
 
 func (s *promptSlot) switchTo(user int32) {
-	if p := s.current(); p != nil && p.job.User != user {
+	if p := s.live.Load(); p != nil && p.job.User != user {
 		p.session.Abort(sensor.ErrUserSwitched)
 	}
 }
@@ -59,7 +57,7 @@ func (s *promptSlot) close() {
 }
 
 func (s *promptSlot) abort(why error) {
-	if p := s.current(); p != nil {
+	if p := s.live.Load(); p != nil {
 		p.session.Abort(why)
 	}
 }

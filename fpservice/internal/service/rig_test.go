@@ -189,7 +189,7 @@ func (r *rig) settle() {
 func (r *rig) idle() {
 	r.t.Helper()
 	r.eventually("the service is connected and idle", func() bool {
-		return r.service.sensor.Link.Current() != nil && len(r.service.sensor.Queue.Snapshot().Queue) == 0
+		return r.service.sensor.Connector.Current() != nil && len(r.service.sensor.Queue.Snapshot().Queue) == 0
 	})
 }
 

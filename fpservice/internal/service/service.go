@@ -78,7 +78,7 @@ func newService(c Config) (s *Service, err error) {
 		return nil, err
 	}
 	s.receivers = &receivers{process: c.Process, timeout: time.Duration(t.App), log: c.Log, open: map[*recipient]bool{}}
-	s.watchers = newWatchers()
+	s.watchers = &watchers{list: newListeners[wire.ISensorListenerProxy](), state: wire.SensorStateIdle, user: access.Anyone}
 	s.lockoutCallbacks = newListeners[wire.ILockoutResetCallbackProxy]()
 	s.keystores = newListeners[wire.IAuthTokenListenerProxy]()
 	s.dialogs = newListeners[wire.IBiometricDialogProxy]()
