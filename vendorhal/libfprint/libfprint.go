@@ -65,12 +65,11 @@ func identify(ctx context.Context, scan scanFunc, templates [][]byte) (int, erro
 
 // translate puts one of libfprint's errors in the HAL's terms.
 func translate(err error) error {
-	var retry fprint.Retry
-	if errors.As(err, &retry) {
+	if retry, ok := errors.AsType[fprint.Retry](err); ok {
 		return acquired(retry)
 	}
-	var code fprint.Code
-	if !errors.As(err, &code) {
+	code, ok := errors.AsType[fprint.Code](err)
+	if !ok {
 		return err
 	}
 	switch code {

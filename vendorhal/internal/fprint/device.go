@@ -51,12 +51,12 @@ func open(ctx context.Context, env map[string]string, wanted func(driver string)
 		return nil, err
 	}
 	for name, value := range env {
-		l.setenv(name, value, 1)
-		defer l.unsetenv(name)
+		l.GSetenv(name, value, 1)
+		defer l.GUnsetenv(name)
 	}
 	l.ignored = ""
-	fpContext := l.contextNew()
-	found := l.contextGetDevices(fpContext)
+	fpContext := l.FpContextNew()
+	found := l.FpContextGetDevices(fpContext)
 	err = ErrNoReader
 	if l.ignored != "" { // some drivers open the reader as soon as it is found
 		err = fmt.Errorf("libfprint found a reader but cannot use it: %s", l.ignored)
@@ -64,33 +64,33 @@ func open(ctx context.Context, env map[string]string, wanted func(driver string)
 	// The array is copied because opening runs the main loop, in which hot-plugging changes it.
 	devices := slices.Clone(unsafe.Slice(found.items, found.len))
 	for _, device := range devices {
-		l.objectRef(device)
-		defer l.objectUnref(device)
+		l.GObjectRef(device)
+		defer l.GObjectUnref(device)
 	}
 	for _, device := range devices {
-		if !wanted(l.deviceGetDriver(device)) {
+		if !wanted(l.FpDeviceGetDriver(device)) {
 			continue
 		}
-		err = l.block(ctx, func(cancellable object, err **gError) { l.deviceOpenSync(device, cancellable, err) })
+		err = l.block(ctx, func(cancellable object, err **gError) { l.FpDeviceOpenSync(device, cancellable, err) })
 		if err == nil {
 			return l.newDevice(fpContext, device), nil
 		}
-		err = fmt.Errorf("open %s: %w", l.deviceGetName(device), err)
+		err = fmt.Errorf("open %s: %w", l.FpDeviceGetName(device), err)
 	}
-	l.objectUnref(fpContext)
+	l.GObjectUnref(fpContext)
 	return nil, err
 }
 
 func (l *library) newDevice(fpContext, device object) *Device {
-	features := l.deviceGetFeatures(device)
+	features := l.FpDeviceGetFeatures(device)
 	return &Device{
-		Name:          l.deviceGetName(device),
-		EnrollStages:  int(l.deviceGetNrEnrollStages(device)),
-		MatchesOnHost: l.typeCheckInstanceIsA(device, l.imageDeviceGetType()) != 0,
+		Name:          l.FpDeviceGetName(device),
+		EnrollStages:  int(l.FpDeviceGetNrEnrollStages(device)),
+		MatchesOnHost: l.GTypeCheckInstanceIsA(device, l.FpImageDeviceGetType()) != 0,
 		ComparesMany:  features&featureIdentify != 0,
 		lib:           l,
 		context:       fpContext,
-		device:        l.objectRef(device),
+		device:        l.GObjectRef(device),
 		canList:       features&featureStorageList != 0,
 		canDelete:     features&featureStorageDelete != 0,
 	}
@@ -99,9 +99,9 @@ func (l *library) newDevice(fpContext, device object) *Device {
 // Close releases the reader, also if it was unplugged.
 func (d *Device) Close() error {
 	d.interrupt()
-	err := d.lib.try(func(err **gError) { d.lib.deviceCloseSync(d.device, 0, err) })
-	d.lib.objectUnref(d.device)
-	d.lib.objectUnref(d.context)
+	err := d.lib.try(func(err **gError) { d.lib.FpDeviceCloseSync(d.device, 0, err) })
+	d.lib.GObjectUnref(d.device)
+	d.lib.GObjectUnref(d.context)
 	if errors.Is(err, ErrRemoved) {
 		return nil
 	}
@@ -116,21 +116,21 @@ func (d *Device) Enroll(ctx context.Context, username string, progress func(comp
 	if err := d.awaitLift(ctx); err != nil {
 		return nil, err
 	}
-	template := l.objectRefSink(l.printNew(d.device))
-	defer l.objectUnref(template)
-	l.printSetUsername(template, username)
-	l.printSetFinger(template, anyFinger)
+	template := l.GObjectRefSink(l.FpPrintNew(d.device))
+	defer l.GObjectUnref(template)
+	l.FpPrintSetUsername(template, username)
+	l.FpPrintSetFinger(template, anyFinger)
 
 	l.progress = progress
 	defer func() { l.progress = nil }()
 	var enrolled object
 	err := l.block(ctx, func(cancellable object, err **gError) {
-		enrolled = l.deviceEnrollSync(d.device, template, cancellable, l.onEnrollProgress, 0, err)
+		enrolled = l.FpDeviceEnrollSync(d.device, template, cancellable, l.onEnrollProgress, 0, err)
 	})
 	if err != nil {
 		return nil, err
 	}
-	defer l.objectUnref(enrolled)
+	defer l.GObjectUnref(enrolled)
 	return l.serialize(enrolled)
 }
 
@@ -152,17 +152,17 @@ func (d *Device) List(ctx context.Context) ([]Stored, error) {
 	}
 	d.interrupt()
 	var found *gPtrArray
-	if err := l.block(ctx, func(cancellable object, err **gError) { found = l.deviceListPrintsSync(d.device, cancellable, err) }); err != nil {
+	if err := l.block(ctx, func(cancellable object, err **gError) { found = l.FpDeviceListPrintsSync(d.device, cancellable, err) }); err != nil {
 		return nil, err
 	}
-	defer l.ptrArrayUnref(found)
+	defer l.GPtrArrayUnref(found)
 	var list []Stored
 	for _, p := range unsafe.Slice(found.items, found.len) {
 		serialized, err := l.serialize(p)
 		if err != nil {
 			return nil, err
 		}
-		list = append(list, Stored{serialized, l.printGetUsername(p), l.printGetDescription(p)})
+		list = append(list, Stored{serialized, l.FpPrintGetUsername(p), l.FpPrintGetDescription(p)})
 	}
 	return list, nil
 }
@@ -174,13 +174,13 @@ func (d *Device) Same(a, b Print) bool {
 	if err != nil {
 		return false
 	}
-	defer l.objectUnref(first)
+	defer l.GObjectUnref(first)
 	second, err := l.deserialize(b)
 	if err != nil {
 		return false
 	}
-	defer l.objectUnref(second)
-	return l.printEqual(first, second) != 0
+	defer l.GObjectUnref(second)
+	return l.FpPrintEqual(first, second) != 0
 }
 
 // Delete removes a Print from the reader's chip, if it is stored there.
@@ -193,12 +193,12 @@ func (d *Device) Delete(ctx context.Context, stored Print) error {
 	if err != nil {
 		return nil // it names nothing on the chip
 	}
-	defer l.objectUnref(p)
-	if l.printCompatible(p, d.device) == 0 {
+	defer l.GObjectUnref(p)
+	if l.FpPrintCompatible(p, d.device) == 0 {
 		return nil
 	}
 	d.interrupt()
-	err = l.block(ctx, func(cancellable object, err **gError) { l.deviceDeletePrintSync(d.device, p, cancellable, err) })
+	err = l.block(ctx, func(cancellable object, err **gError) { l.FpDeviceDeletePrintSync(d.device, p, cancellable, err) })
 	if errors.Is(err, ErrDataNotFound) {
 		return nil
 	}
@@ -211,17 +211,17 @@ func (d *Device) Username(stored Print) string {
 	if err != nil {
 		return ""
 	}
-	defer d.lib.objectUnref(p)
-	return d.lib.printGetUsername(p)
+	defer d.lib.GObjectUnref(p)
+	return d.lib.FpPrintGetUsername(p)
 }
 
 func (l *library) serialize(p object) (Print, error) {
 	var data *byte
 	var length uintptr
-	if err := l.try(func(err **gError) { l.printSerialize(p, &data, &length, err) }); err != nil {
+	if err := l.try(func(err **gError) { l.FpPrintSerialize(p, &data, &length, err) }); err != nil {
 		return nil, err
 	}
-	defer l.free(data)
+	defer l.GFree(data)
 	return slices.Clone(unsafe.Slice(data, length)), nil
 }
 
@@ -229,6 +229,6 @@ func (l *library) deserialize(stored Print) (p object, err error) {
 	if len(stored) <= len("FP3") { // libfprint would abort
 		return 0, errors.New("a stored print is too short")
 	}
-	err = l.try(func(err **gError) { p = l.printDeserialize(&stored[0], uintptr(len(stored)), err) })
+	err = l.try(func(err **gError) { p = l.FpPrintDeserialize(&stored[0], uintptr(len(stored)), err) })
 	return p, err
 }

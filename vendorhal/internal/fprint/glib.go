@@ -61,9 +61,9 @@ func (l *library) goError(e *gError) error {
 	}
 	err := libraryError{message: unix.BytePtrToString(e.message), kind: ErrGeneral}
 	switch e.domain {
-	case l.deviceErrorQuark():
+	case l.FpDeviceErrorQuark():
 		err.kind = Code(e.code)
-	case l.deviceRetryQuark():
+	case l.FpDeviceRetryQuark():
 		err.kind = Retry(e.code)
 	}
 	return err
@@ -74,7 +74,7 @@ func (l *library) try(call func(err **gError)) error {
 	var e *gError
 	call(&e)
 	if e != nil {
-		defer l.errorFree(e)
+		defer l.GErrorFree(e)
 	}
 	return l.goError(e)
 }
@@ -84,16 +84,16 @@ func (l *library) block(ctx context.Context, call func(cancellable object, err *
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	cancellable := l.cancellableNew()
-	defer l.objectUnref(cancellable)
+	cancellable := l.GCancellableNew()
+	defer l.GObjectUnref(cancellable)
 
 	// libfprint's cancellation handlers are not thread-safe, so the loop itself must cancel.
 	// The second reference lasts until it has, which may be during a later call.
-	l.objectRef(cancellable)
-	stop := context.AfterFunc(ctx, func() { l.idleAdd(l.onIdleCancel, cancellable) })
+	l.GObjectRef(cancellable)
+	stop := context.AfterFunc(ctx, func() { l.GIdleAdd(l.onIdleCancel, cancellable) })
 	err := l.try(func(err **gError) { call(cancellable, err) })
 	if stop() {
-		l.objectUnref(cancellable)
+		l.GObjectUnref(cancellable)
 	} else if errors.Is(err, ErrGeneral) { // GIO's "cancelled" is no FpDeviceError
 		return ctx.Err()
 	}
@@ -101,8 +101,8 @@ func (l *library) block(ctx context.Context, call func(cancellable object, err *
 }
 
 func (l *library) cancelFromLoop(cancellable object) (again gboolean) {
-	l.cancellableCancel(cancellable)
-	l.objectUnref(cancellable)
+	l.GCancellableCancel(cancellable)
+	l.GObjectUnref(cancellable)
 	return 0
 }
 
@@ -122,5 +122,5 @@ func (l *library) overhear(domain *byte, level int32, message *byte, data uintpt
 	if cause, ok := strings.CutPrefix(text, "Ignoring device due to initialization error: "); ok {
 		l.ignored = cause
 	}
-	l.logDefaultHandler(domain, level, message, data)
+	l.GLogDefaultHandler(domain, level, message, data)
 }

@@ -94,17 +94,17 @@ func (d *Device) interrupt() {
 func (d *Device) compare(ctx context.Context, gallery []Print, verdicts chan<- outcome) error {
 	l := d.lib
 	prints := make([]object, len(gallery)) // 0 where the Print is another reader's
-	usable := l.ptrArrayNew()
-	defer l.ptrArrayUnref(usable)
+	usable := l.GPtrArrayNew()
+	defer l.GPtrArrayUnref(usable)
 	for i, stored := range gallery {
 		p, err := l.deserialize(stored)
 		if err != nil {
 			continue // one that this libfprint cannot read must not block the others
 		}
-		defer l.objectUnref(p)
-		if l.printCompatible(p, d.device) != 0 {
+		defer l.GObjectUnref(p)
+		if l.FpPrintCompatible(p, d.device) != 0 {
 			prints[i] = p
-			l.ptrArrayAdd(usable, p)
+			l.GPtrArrayAdd(usable, p)
 		}
 	}
 	if usable.len == 0 && len(gallery) > 0 {
@@ -125,9 +125,9 @@ func (d *Device) compare(ctx context.Context, gallery []Print, verdicts chan<- o
 	defer func() { l.report = nil }()
 	return l.block(ctx, func(cancellable object, err **gError) {
 		if d.ComparesMany {
-			l.deviceIdentifySync(d.device, usable, cancellable, l.onMatch, 0, nil, nil, err)
+			l.FpDeviceIdentifySync(d.device, usable, cancellable, l.onMatch, 0, nil, nil, err)
 		} else {
-			l.deviceVerifySync(d.device, *usable.items, cancellable, l.onMatch, 0, nil, nil, err)
+			l.FpDeviceVerifySync(d.device, *usable.items, cancellable, l.onMatch, 0, nil, nil, err)
 		}
 	})
 }

@@ -8,6 +8,9 @@ package fprint
 import (
 	"errors"
 	"fmt"
+	"reflect"
+	"regexp"
+	"strings"
 	"sync"
 
 	"github.com/ebitengine/purego"
@@ -30,52 +33,57 @@ type gPtrArray struct {
 // gboolean is a C int, of which a Go bool would read only one byte.
 type gboolean int32
 
-// library holds the C functions, named as in C without their prefix.
+// functions are the C functions. Each field is named for its symbol: FpContextNew is fp_context_new.
+type functions struct {
+	FpContextNew        func() object
+	FpContextGetDevices func(context object) *gPtrArray
+
+	FpDeviceGetDriver         func(device object) string
+	FpDeviceGetName           func(device object) string
+	FpDeviceGetFeatures       func(device object) uint32
+	FpDeviceGetNrEnrollStages func(device object) int32
+	FpDeviceOpenSync          func(device, cancellable object, err **gError) gboolean
+	FpDeviceCloseSync         func(device, cancellable object, err **gError) gboolean
+	FpDeviceEnrollSync        func(device, template, cancellable object, progress, data uintptr, err **gError) object
+	FpDeviceIdentifySync      func(device object, gallery *gPtrArray, cancellable object, early, data uintptr, match, scan *object, err **gError) gboolean
+	FpDeviceVerifySync        func(device, enrolled, cancellable object, early, data uintptr, match *gboolean, scan *object, err **gError) gboolean
+	FpDeviceDeletePrintSync   func(device, enrolled, cancellable object, err **gError) gboolean
+	FpDeviceListPrintsSync    func(device, cancellable object, err **gError) *gPtrArray
+	FpDeviceErrorQuark        func() uint32
+	FpDeviceRetryQuark        func() uint32
+	FpImageDeviceGetType      func() uintptr
+
+	FpPrintNew            func(device object) object
+	FpPrintSetUsername    func(p object, name string)
+	FpPrintCompatible     func(p, device object) gboolean
+	FpPrintSetFinger      func(p object, finger int32)
+	FpPrintGetUsername    func(p object) string
+	FpPrintGetDescription func(p object) string
+	FpPrintEqual          func(a, b object) gboolean
+	FpPrintSerialize      func(p object, data **byte, length *uintptr, err **gError) gboolean
+	FpPrintDeserialize    func(data *byte, length uintptr, err **gError) object
+
+	GObjectRef            func(o object) object
+	GObjectRefSink        func(o object) object
+	GObjectUnref          func(o object)
+	GTypeCheckInstanceIsA func(o object, gtype uintptr) gboolean
+	GPtrArrayNew          func() *gPtrArray
+	GPtrArrayAdd          func(array *gPtrArray, item object)
+	GPtrArrayUnref        func(array *gPtrArray)
+	GCancellableNew       func() object
+	GCancellableCancel    func(cancellable object)
+	GIdleAdd              func(callback uintptr, data object) uint32
+	GLogSetHandler        func(domain string, levels int32, callback, data uintptr) uint32
+	GLogDefaultHandler    func(domain *byte, level int32, message *byte, data uintptr)
+	GErrorFree            func(err *gError)
+	GFree                 func(memory *byte)
+	GSetenv               func(name, value string, overwrite gboolean) gboolean
+	GUnsetenv             func(name string)
+}
+
+// A library is the loaded libfprint, with the state that its callbacks need.
 type library struct {
-	contextNew        func() object
-	contextGetDevices func(context object) *gPtrArray
-
-	deviceGetDriver         func(device object) string
-	deviceGetName           func(device object) string
-	deviceGetFeatures       func(device object) uint32
-	deviceGetNrEnrollStages func(device object) int32
-	deviceOpenSync          func(device, cancellable object, err **gError) gboolean
-	deviceCloseSync         func(device, cancellable object, err **gError) gboolean
-	deviceEnrollSync        func(device, template, cancellable object, progress, data uintptr, err **gError) object
-	deviceIdentifySync      func(device object, gallery *gPtrArray, cancellable object, early, data uintptr, match, scan *object, err **gError) gboolean
-	deviceVerifySync        func(device, enrolled, cancellable object, early, data uintptr, match *gboolean, scan *object, err **gError) gboolean
-	deviceDeletePrintSync   func(device, enrolled, cancellable object, err **gError) gboolean
-	deviceListPrintsSync    func(device, cancellable object, err **gError) *gPtrArray
-	deviceErrorQuark        func() uint32
-	deviceRetryQuark        func() uint32
-	imageDeviceGetType      func() uintptr
-
-	printNew            func(device object) object
-	printSetUsername    func(p object, name string)
-	printCompatible     func(p, device object) gboolean
-	printSetFinger      func(p object, finger int32)
-	printGetUsername    func(p object) string
-	printGetDescription func(p object) string
-	printEqual          func(a, b object) gboolean
-	printSerialize      func(p object, data **byte, length *uintptr, err **gError) gboolean
-	printDeserialize    func(data *byte, length uintptr, err **gError) object
-
-	objectRef            func(o object) object
-	objectRefSink        func(o object) object
-	objectUnref          func(o object)
-	typeCheckInstanceIsA func(o object, gtype uintptr) gboolean
-	ptrArrayNew          func() *gPtrArray
-	ptrArrayAdd          func(array *gPtrArray, item object)
-	ptrArrayUnref        func(array *gPtrArray)
-	cancellableNew       func() object
-	cancellableCancel    func(cancellable object)
-	idleAdd              func(callback uintptr, data object) uint32
-	logSetHandler        func(domain string, levels int32, callback, data uintptr) uint32
-	logDefaultHandler    func(domain *byte, level int32, message *byte, data uintptr)
-	errorFree            func(err *gError)
-	free                 func(memory *byte)
-	setenv               func(name, value string, overwrite gboolean) gboolean
-	unsetenv             func(name string)
+	functions
 
 	// purego never frees a callback, so each is made once.
 	onIdleCancel, onEnrollProgress, onMatch uintptr
@@ -96,6 +104,8 @@ func Available() error {
 	return err
 }
 
+var innerCapital = regexp.MustCompile(`\B[A-Z]`)
+
 func load(name string) (*library, error) {
 	handle, err := purego.Dlopen(name, purego.RTLD_NOW|purego.RTLD_LOCAL)
 	if err != nil {
@@ -103,64 +113,19 @@ func load(name string) (*library, error) {
 	}
 	l := &library{}
 	// GLib's symbols are found through libfprint's handle, as its dependencies.
-	for symbol, function := range l.functions() {
+	for field, function := range reflect.ValueOf(&l.functions).Elem().Fields() {
+		symbol := strings.ToLower(innerCapital.ReplaceAllString(field.Name, "_$0"))
 		address, err := purego.Dlsym(handle, symbol)
 		if err != nil {
 			return nil, fmt.Errorf("%w, in version 1.94 or later: %w", ErrNotInstalled, err)
 		}
-		purego.RegisterFunc(function, address)
+		purego.RegisterFunc(function.Addr().Interface(), address)
 	}
 	l.onIdleCancel = purego.NewCallback(l.cancelFromLoop)
 	l.onEnrollProgress = purego.NewCallback(l.enrollProgress)
 	l.onMatch = purego.NewCallback(l.match)
 	onLog := purego.NewCallback(l.overhear)
-	l.logSetHandler("libfprint-print", logDebug, onLog, 0)
-	l.logSetHandler("libfprint-context", logMessage, onLog, 0)
+	l.GLogSetHandler("libfprint-print", logDebug, onLog, 0)
+	l.GLogSetHandler("libfprint-context", logMessage, onLog, 0)
 	return l, nil
-}
-
-func (l *library) functions() map[string]any {
-	return map[string]any{
-		"fp_context_new":                 &l.contextNew,
-		"fp_context_get_devices":         &l.contextGetDevices,
-		"fp_device_get_driver":           &l.deviceGetDriver,
-		"fp_device_get_name":             &l.deviceGetName,
-		"fp_device_get_features":         &l.deviceGetFeatures,
-		"fp_device_get_nr_enroll_stages": &l.deviceGetNrEnrollStages,
-		"fp_device_open_sync":            &l.deviceOpenSync,
-		"fp_device_close_sync":           &l.deviceCloseSync,
-		"fp_device_enroll_sync":          &l.deviceEnrollSync,
-		"fp_device_identify_sync":        &l.deviceIdentifySync,
-		"fp_device_verify_sync":          &l.deviceVerifySync,
-		"fp_device_delete_print_sync":    &l.deviceDeletePrintSync,
-		"fp_device_list_prints_sync":     &l.deviceListPrintsSync,
-		"fp_device_error_quark":          &l.deviceErrorQuark,
-		"fp_device_retry_quark":          &l.deviceRetryQuark,
-		"fp_image_device_get_type":       &l.imageDeviceGetType,
-		"fp_print_new":                   &l.printNew,
-		"fp_print_set_username":          &l.printSetUsername,
-		"fp_print_compatible":            &l.printCompatible,
-		"fp_print_set_finger":            &l.printSetFinger,
-		"fp_print_get_username":          &l.printGetUsername,
-		"fp_print_get_description":       &l.printGetDescription,
-		"fp_print_equal":                 &l.printEqual,
-		"fp_print_serialize":             &l.printSerialize,
-		"fp_print_deserialize":           &l.printDeserialize,
-		"g_object_ref":                   &l.objectRef,
-		"g_object_ref_sink":              &l.objectRefSink,
-		"g_object_unref":                 &l.objectUnref,
-		"g_type_check_instance_is_a":     &l.typeCheckInstanceIsA,
-		"g_ptr_array_new":                &l.ptrArrayNew,
-		"g_ptr_array_add":                &l.ptrArrayAdd,
-		"g_ptr_array_unref":              &l.ptrArrayUnref,
-		"g_cancellable_new":              &l.cancellableNew,
-		"g_cancellable_cancel":           &l.cancellableCancel,
-		"g_idle_add":                     &l.idleAdd,
-		"g_log_set_handler":              &l.logSetHandler,
-		"g_log_default_handler":          &l.logDefaultHandler,
-		"g_error_free":                   &l.errorFree,
-		"g_free":                         &l.free,
-		"g_setenv":                       &l.setenv,
-		"g_unsetenv":                     &l.unsetenv,
-	}
 }

@@ -63,10 +63,7 @@ func (d *ImageDevice) IdentifyImage(img *image.Gray, gallery []Print) (Verdict, 
 	for y := range height {
 		frame = append(frame, img.Pix[y*img.Stride:][:width]...)
 	}
-	return d.identifyFrame(frame, gallery)
-}
 
-func (d *ImageDevice) identifyFrame(frame []byte, gallery []Print) (Verdict, error) {
 	// The frame may not fit in the socket's buffer, and libfprint reads only inside Identify.
 	ctx, fail := context.WithCancelCause(context.Background())
 	defer fail(nil)
