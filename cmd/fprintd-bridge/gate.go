@@ -127,9 +127,7 @@ func (g *gate) check(c *caller, r right) error {
 func await(ctx context.Context, polkit dbus.BusObject, question *dbus.Call) error {
 	var ping chan *dbus.Call // nil between pings
 	pause := time.NewTimer(pingPause)
-	defer pause.Stop()
 	silence := time.NewTimer(pingPause + silenceLimit)
-	defer silence.Stop()
 	for {
 		select {
 		case <-question.Done:

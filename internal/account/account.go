@@ -59,8 +59,15 @@ func Credential(name, group Name) (*syscall.Credential, error) {
 		if identity.Gid, err = parseID(found.Gid); err != nil {
 			return nil, err
 		}
-		if identity.Groups, err = groupsOf(found); err != nil {
+		groups, err := found.GroupIds()
+		if err != nil {
 			return nil, fmt.Errorf("list the groups of %s: %w", name, err)
+		}
+		identity.Groups = make([]uint32, len(groups))
+		for i, text := range groups {
+			if identity.Groups[i], err = parseID(text); err != nil {
+				return nil, fmt.Errorf("list the groups of %s: %w", name, err)
+			}
 		}
 	}
 	if group != "" {
@@ -69,20 +76,6 @@ func Credential(name, group Name) (*syscall.Credential, error) {
 		}
 	}
 	return identity, nil
-}
-
-func groupsOf(u *user.User) ([]uint32, error) {
-	texts, err := u.GroupIds()
-	if err != nil {
-		return nil, err
-	}
-	ids := make([]uint32, len(texts))
-	for i, text := range texts {
-		if ids[i], err = parseID(text); err != nil {
-			return nil, err
-		}
-	}
-	return ids, nil
 }
 
 func parseID(text string) (uint32, error) {

@@ -56,13 +56,12 @@ func (h *HAL) killAfter(limit time.Duration, what string) (disarm func()) {
 
 // heartbeat finds a HAL that has stopped while a request waits for a finger.
 func (h *HAL) heartbeat() {
-	ticker := time.NewTicker(h.timeout / 3)
-	defer ticker.Stop()
+	ticks := time.Tick(h.timeout / 3)
 	for {
 		select {
 		case <-h.child.exited:
 			return
-		case <-ticker.C:
+		case <-ticks:
 			if _, err := Call(h, halwire.Ping, halwire.None{}); err != nil {
 				h.child.kill(fmt.Errorf("it was killed because %w", err))
 			}

@@ -28,10 +28,6 @@ type child struct {
 	lastLine string
 }
 
-func newChild(config Config) *child {
-	return &child{config: config, exited: make(chan struct{})}
-}
-
 // start runs cmd, tied to this process's life.
 func (c *child) start(cmd *exec.Cmd) error {
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}

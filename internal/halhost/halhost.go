@@ -67,7 +67,8 @@ type HAL struct {
 
 // Start runs a HAL and registers for its messages. ctx bounds only the start.
 func Start(ctx context.Context, config Config) (*HAL, error) {
-	h := &HAL{child: newChild(config), timeout: cmp.Or(config.Timeout, DefaultTimeout), done: make(chan struct{})}
+	process := &child{config: config, exited: make(chan struct{})}
+	h := &HAL{child: process, timeout: cmp.Or(config.Timeout, DefaultTimeout), done: make(chan struct{})}
 	stop := context.AfterFunc(ctx, func() { h.child.kill(context.Cause(ctx)) })
 	defer stop()
 	disarm := h.killAfter(h.timeout*slowFactor, "its start")
@@ -80,7 +81,7 @@ func Start(ctx context.Context, config Config) (*HAL, error) {
 	if err != nil {
 		return nil, err
 	}
-	messages, err := h.launch(config.DataDir)
+	messages, err := h.connect(config.DataDir)
 	if err != nil {
 		lock.Close()
 		return nil, fmt.Errorf("start the HAL %s: %w", config.Path, err)
@@ -113,28 +114,20 @@ func (h *HAL) Stop() {
 	<-h.done
 }
 
-// launch starts the HAL and returns the pipe on which its messages come.
-func (h *HAL) launch(dataDir string) (*os.File, error) {
-	messages, theirEnd, err := os.Pipe()
-	if err != nil {
-		return nil, err
-	}
-	defer theirEnd.Close()
-	if err := h.connect(dataDir, theirEnd); err != nil {
-		messages.Close()
-		return nil, err
-	}
-	return messages, nil
-}
-
 // connect starts the process and meets it at a socket that only our own uid can reach. With the
-// socket then removed, nobody can connect at all, and no kill can leave it behind.
-func (h *HAL) connect(dataDir string, messagePipe *os.File) error {
+// socket then removed, nobody can connect at all, and no kill can leave it behind. It returns the
+// pipe on which the HAL's messages come.
+func (h *HAL) connect(dataDir string) (messages *os.File, err error) {
 	socketRoot, err := storefile.ScratchDir(filepath.Join(dataDir, "run"))
 	if err != nil {
-		return err
+		return nil, err
 	}
 	defer os.RemoveAll(socketRoot)
+	messages, messagePipe, err := os.Pipe()
+	if err != nil {
+		return nil, err
+	}
+	defer messagePipe.Close()
 
 	module := &hostedModule{}
 	var started *pluginRunner
@@ -162,9 +155,10 @@ func (h *HAL) connect(dataDir string, messagePipe *os.File) error {
 	if err != nil {
 		h.child.kill(nil)
 		h.plugin.Kill()
-		return h.child.explain(err)
+		messages.Close()
+		return nil, h.child.explain(err)
 	}
-	return nil
+	return messages, nil
 }
 
 // attend delivers messages and watches the HAL's health until it ends, then cleans up.

@@ -1,7 +1,6 @@
 package printimage
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
@@ -20,10 +19,9 @@ func isPGM(data []byte) bool {
 }
 
 // decodePGM reads the binary (P5) and plain (P2) forms, at up to 16 bits.
-func decodePGM(r *bufio.Reader) (*image.Gray, error) {
-	p := pgmReader{r: r}
-	p.byte()
-	isPlain := p.byte() == '2'
+func decodePGM(data []byte) (*image.Gray, error) {
+	isPlain := data[1] == '2'
+	p := pgmReader{r: bytes.NewReader(data[2:])}
 	width, height, maxValue := p.number(), p.number(), p.number()
 	if p.err == nil && (maxValue < 1 || maxValue > 0xffff) {
 		p.err = fmt.Errorf("its largest value is %d, not 1 to 65535", maxValue)
@@ -55,7 +53,7 @@ func decodePGM(r *bufio.Reader) (*image.Gray, error) {
 
 // A pgmReader keeps its first error, and reads zeros from then on.
 type pgmReader struct {
-	r   *bufio.Reader
+	r   *bytes.Reader
 	err error
 }
 
@@ -79,7 +77,7 @@ func (p *pgmReader) number() int {
 	n, digits := 0, 0
 	for ; b >= '0' && b <= '9' && n < maxPGMNumber/10; digits++ {
 		n = n*10 + int(b-'0')
-		if _, err := p.r.Peek(1); err != nil {
+		if p.r.Len() == 0 {
 			return n // the last sample needs nothing after it
 		}
 		b = p.skipComment(p.byte())

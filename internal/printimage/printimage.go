@@ -2,7 +2,6 @@
 package printimage
 
 import (
-	"bufio"
 	"bytes"
 	"errors"
 	"fmt"
@@ -48,7 +47,7 @@ func decode(data []byte) (*image.Gray, error) {
 		return nil, fmt.Errorf("the file is too large: the limit is %d MiB", MaxFileSize>>20)
 	}
 	if isPGM(data) {
-		return decodePGM(bufio.NewReader(bytes.NewReader(data)))
+		return decodePGM(data)
 	}
 	config, format, err := image.DecodeConfig(bytes.NewReader(data))
 	if errors.Is(err, image.ErrFormat) {

@@ -93,14 +93,6 @@ func overwrite(path string, sector []byte) error {
 	return file.Sync()
 }
 
-func unlink(path string) error {
-	if err := os.Remove(path); err != nil {
-		return err
-	}
-	sweepAbandoned(path)
-	return syncDir(filepath.Dir(path))
-}
-
 // keepDamaged links rather than renames, so that path is never missing in between.
 func keepDamaged(path string) error {
 	kept := path + ".damaged"

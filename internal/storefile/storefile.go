@@ -18,6 +18,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
@@ -107,7 +108,11 @@ func (f Format[T]) Remove(path string) error {
 	case errors.Is(err, ErrNewer):
 		return err
 	}
-	return unlink(path)
+	if err := os.Remove(path); err != nil {
+		return err
+	}
+	sweepAbandoned(path)
+	return syncDir(filepath.Dir(path))
 }
 
 func (f Format[T]) wrap(body []byte) []byte {
