@@ -36,10 +36,7 @@ func (o *options) run(ctx context.Context, log *slog.Logger) (err error) {
 			return err
 		}
 	}
-	daemon := servicemanager.DaemonConfig{Logger: log}
-	if o.dir != "" {
-		daemon.Options = []binder.Option{binder.WithDir(o.dir)}
-	}
+	daemon := servicemanager.DaemonConfig{Logger: log, Options: []binder.Option{binder.WithDir(o.dir)}}
 	daemon.Start = func(_ context.Context, process *binder.Process, _ *servicemanager.Client) error {
 		if err := servicemanager.Serve(process, config); err != nil {
 			return err

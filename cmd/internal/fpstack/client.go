@@ -85,13 +85,17 @@ func (c *Client) managerPID(ctx context.Context) (int, error) {
 
 // AwaitReady is Status that tries again until the stack is ready or ctx ends.
 func (c *Client) AwaitReady(ctx context.Context) (Status, error) {
-	return c.awaitReady(ctx, func() bool { return false })
+	return c.awaitReady(ctx, func(context.Context) error { return nil })
 }
 
-func (c *Client) awaitReady(ctx context.Context, hopeless func() bool) (last Status, why error) {
+// awaitReady gives up early once refusal returns an error.
+func (c *Client) awaitReady(ctx context.Context, refusal func(context.Context) error) (last Status, why error) {
 	for pause := firstProbePause; ; pause = min(pause*5/4, maxProbePause) {
 		s, err := c.Status(ctx)
-		if err == nil || errors.Is(err, binder.ErrSecurity) || hopeless() {
+		if err == nil || errors.Is(err, binder.ErrSecurity) {
+			return s, err
+		}
+		if err := refusal(ctx); err != nil {
 			return s, err
 		}
 		if why == nil || ctx.Err() == nil { // a probe that was cut short knows less
@@ -109,14 +113,7 @@ func (c *Client) awaitReady(ctx context.Context, hopeless func() bool) (last Sta
 func (c *Client) awaitSensor(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, sensorTimeout)
 	defer cancel()
-	var refusal error
-	_, err := c.awaitReady(ctx, func() bool {
-		refusal = c.refusal(ctx)
-		return refusal != nil
-	})
-	if refusal != nil {
-		return refusal
-	}
+	_, err := c.awaitReady(ctx, c.refusal)
 	return err
 }
 

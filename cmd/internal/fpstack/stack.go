@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -39,6 +40,15 @@ type Config struct {
 	// Output receives the daemons' logs, and Logger the supervisor's.
 	Output io.Writer
 	Logger *slog.Logger
+}
+
+// TemporaryConfig returns the configuration of a stack that keeps everything in folder, and logs nothing.
+func TemporaryConfig(folder string) Config {
+	return Config{
+		Dir: filepath.Join(folder, "sockets"), DataDir: filepath.Join(folder, "data"),
+		ServiceFlags: []string{"--config="}, // not the user's $FP_CONFIG
+		Output:       io.Discard, Logger: slog.New(slog.DiscardHandler),
+	}
 }
 
 // A Stack is a running stack, with a client of it.

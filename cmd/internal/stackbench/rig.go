@@ -4,11 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
-	"log/slog"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strings"
 
 	"github.com/gobinder/gobinder/cmd/internal/fpstack"
@@ -62,10 +59,7 @@ func (r *rig) restart(ctx context.Context) (err error) {
 	if err := r.stop(); err != nil {
 		return err
 	}
-	r.stack, err = fpstack.Start(ctx, fpstack.Config{
-		Dir: filepath.Join(r.folder, "sockets"), DataDir: filepath.Join(r.folder, "data"),
-		ServiceFlags: []string{"--config="}, Output: io.Discard, Logger: slog.New(slog.DiscardHandler),
-	})
+	r.stack, err = fpstack.Start(ctx, fpstack.TemporaryConfig(r.folder))
 	return err
 }
 

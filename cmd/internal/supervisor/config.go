@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/gobinder/gobinder/internal/account"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
@@ -22,7 +23,8 @@ type Config struct {
 	Dir string
 	// Daemons start in this order, and stop in the reverse.
 	Daemons []Daemon
-	// Output receives the daemons' stdout and stderr. It defaults to our stderr.
+	// Output receives the stdout and stderr of all daemons at once, and defaults to our stderr.
+	// A file is given to them as it is, so they can still log after our death.
 	Output io.Writer
 	// Logger defaults to [slog.Default].
 	Logger *slog.Logger
@@ -40,7 +42,7 @@ type Daemon struct {
 	Env     []string
 	WorkDir string
 	// User and Group are names or numbers. Another user than ours needs root.
-	User, Group string
+	User, Group account.Name
 	// NoNotify counts the daemon as ready once it runs, without READY=1 on NOTIFY_SOCKET.
 	NoNotify bool
 	Restart  Restart

@@ -105,14 +105,14 @@ func (f managerFile) resolve(base string) ([]Daemon, error) {
 	}
 	program, err := cli.Sibling("servicemanager")
 	d := Daemon{Name: "servicemanager", Command: append([]string{program}, args...)}
-	d.User, d.Group, d.Watchdog = string(f.User), string(f.Group), time.Duration(f.Watchdog)
+	d.User, d.Group, d.Watchdog = f.User, f.Group, time.Duration(f.Watchdog)
 	return []Daemon{d}, err
 }
 
 func (f daemonFile) resolve(base string) (Daemon, error) {
 	d := Daemon{
 		Name: f.Name, Command: f.Command, WorkDir: from(base, f.WorkDir),
-		User: string(f.User), Group: string(f.Group),
+		User: f.User, Group: f.Group,
 		NoNotify: f.Notify != nil && !*f.Notify, Restart: f.Restart, OnDemand: f.OnDemand,
 		ReadyTimeout: time.Duration(f.ReadyTimeout), StopTimeout: time.Duration(f.StopTimeout),
 		Watchdog: time.Duration(f.Watchdog),

@@ -10,7 +10,6 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 
 	"github.com/gobinder/gobinder/internal/account"
 	"github.com/gobinder/gobinder/internal/cli"
@@ -53,7 +52,7 @@ func findProgram(name string) (string, error) {
 }
 
 func setUser(spec *proctree.Spec, d Daemon) error {
-	identity, err := account.Credential(account.Name(d.User), account.Name(d.Group))
+	identity, err := account.Credential(d.User, d.Group)
 	if err != nil {
 		return err
 	}
@@ -75,27 +74,4 @@ func without(env []string, prefixes ...string) []string {
 	return slices.DeleteFunc(env, func(pair string) bool {
 		return slices.ContainsFunc(prefixes, func(prefix string) bool { return strings.HasPrefix(pair, prefix) })
 	})
-}
-
-// sharedOutput returns a writer that several daemons can use at once. A file is
-// given to them as it is, so they can still log after our death.
-func sharedOutput(w io.Writer) io.Writer {
-	switch w.(type) {
-	case nil:
-		return os.Stderr
-	case *os.File:
-		return w
-	}
-	return &lockedWriter{w: w}
-}
-
-type lockedWriter struct {
-	mu sync.Mutex
-	w  io.Writer
-}
-
-func (l *lockedWriter) Write(p []byte) (int, error) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.w.Write(p)
 }

@@ -7,7 +7,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"log/slog"
+	"os"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -33,7 +35,7 @@ type Supervisor struct {
 // ctx ends first, it stops them all. After Start has returned, ctx has no effect.
 func Start(ctx context.Context, config Config) (*Supervisor, error) {
 	config.Logger = cmp.Or(config.Logger, slog.Default())
-	config.Output = sharedOutput(config.Output)
+	config.Output = cmp.Or[io.Writer](config.Output, os.Stderr)
 	dir, err := namedFolder(config.Dir)
 	if err := cmp.Or(err, config.validate()); err != nil {
 		return nil, err

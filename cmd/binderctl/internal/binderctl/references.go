@@ -14,14 +14,6 @@ import (
 	"github.com/gobinder/gobinder/cmd/internal/jsoncodec"
 )
 
-// The strings that stand for objects and files in arguments begin with these.
-const (
-	serviceForm    = "service"
-	callbackForm   = "callback"
-	fileForm       = "file"
-	descriptorForm = "fd"
-)
-
 // references finds the objects and files that one call's arguments name.
 type references struct {
 	session   *session
@@ -37,9 +29,9 @@ func (r *references) codec() jsoncodec.Codec {
 
 func (r *references) findObject(text string) (object binder.Object, err error) {
 	switch form, name, _ := strings.Cut(text, ":"); form {
-	case callbackForm:
+	case "callback":
 		return r.callbacks.object(text), nil
-	case serviceForm:
+	case "service":
 		object, r.failure = r.session.find(name)
 		return object, r.failure
 	}
@@ -48,9 +40,9 @@ func (r *references) findObject(text string) (object binder.Object, err error) {
 
 func (r *references) findFile(text string) (file *os.File, err error) {
 	switch form, name, _ := strings.Cut(text, ":"); form {
-	case fileForm:
+	case "file":
 		file, r.failure = os.Open(name)
-	case descriptorForm:
+	case "fd":
 		file, r.failure = inherited(name)
 	default:
 		return nil, fmt.Errorf(`a file is "file:PATH" or "fd:N", not %q`, text)

@@ -40,11 +40,7 @@ func (s settings) open(ctx context.Context, cmd *cobra.Command) (*session, error
 		return nil, cli.Usagef("--timeout cannot be negative")
 	}
 	log := slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), &slog.HandlerOptions{Level: slog.LevelError}))
-	options := []binder.Option{binder.WithLogger(log)}
-	if s.dir != "" {
-		options = append(options, binder.WithDir(s.dir))
-	}
-	process, err := binder.Join(options...)
+	process, err := binder.Join(binder.WithDir(s.dir), binder.WithLogger(log))
 	if err != nil {
 		return nil, err
 	}
@@ -91,22 +87,22 @@ func deadlinePassed(ctx context.Context) bool {
 	return ok && !time.Now().Before(deadline)
 }
 
-func (s *session) awaitManager(ctx context.Context) error {
-	if !s.wait {
-		return nil
-	}
-	if _, err := s.process.WaitManager(ctx); err != nil {
-		return errors.Join(binder.ErrNoManager, err)
-	}
-	return nil
+// askManager is ask for an exchange with the manager, which --wait lets appear first.
+func (s *session) askManager(exchange func(context.Context) error) error {
+	return s.ask(func(ctx context.Context) error {
+		if s.wait {
+			if _, err := s.process.WaitManager(ctx); err != nil {
+				return errors.Join(binder.ErrNoManager, err)
+			}
+		}
+		return exchange(ctx)
+	})
 }
 
 // services lists the registry.
 func (s *session) services(priorities ...servicemanager.Priority) (all []servicemanager.ServiceInfo, err error) {
-	err = s.ask(func(ctx context.Context) (err error) {
-		if err = s.awaitManager(ctx); err == nil {
-			all, err = s.registry.List(ctx, priorities...)
-		}
+	err = s.askManager(func(ctx context.Context) (err error) {
+		all, err = s.registry.List(ctx, priorities...)
 		return err
 	})
 	return all, err
@@ -127,10 +123,7 @@ func (s *session) lookUp(name string, timeout time.Duration) (object binder.Obje
 	if err := servicemanager.ValidateName(name); err != nil {
 		return nil, cli.Usagef("%w", err)
 	}
-	err = s.ask(func(ctx context.Context) (err error) {
-		if err := s.awaitManager(ctx); err != nil {
-			return err
-		}
+	err = s.askManager(func(ctx context.Context) (err error) {
 		object, err = s.registry.Check(ctx, name)
 		if !errors.Is(err, servicemanager.ErrNotFound) || timeout == 0 && !s.wait {
 			return err

@@ -93,9 +93,9 @@ func (t *template) value(of *schema.Type, preset *schema.Value) {
 	case of.Is(schema.Enum) && v.Text != "", of.Kind == schema.String, of.Kind == schema.CharSequence:
 		t.quote(v.Text)
 	case of.Is(schema.Interface), of.Kind == schema.Binder:
-		t.quote(callbackForm)
+		t.quote("callback")
 	case of.Kind == schema.FileDescriptor, of.Kind == schema.ParcelFileDescriptor:
-		t.quote(fileForm + ":/dev/null")
+		t.quote("file:/dev/null")
 	case of.Kind == schema.Boolean:
 		t.raw(strconv.FormatBool(v.Int != 0))
 	case of.Kind == schema.Float, of.Kind == schema.Double:

@@ -41,10 +41,8 @@ func watchCommand(s *settings) *cobra.Command {
 				s.cancel()
 			}
 		}
-		err := s.ask(func(ctx context.Context) (err error) {
-			if err = s.awaitManager(ctx); err == nil {
-				_, err = s.registry.Watch(ctx, changed)
-			}
+		err := s.askManager(func(ctx context.Context) error {
+			_, err := s.registry.Watch(ctx, changed)
 			return err
 		})
 		if err != nil && s.ctx.Err() == nil {

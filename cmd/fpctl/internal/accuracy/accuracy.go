@@ -7,9 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"log/slog"
 	"os"
-	"path/filepath"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -51,7 +49,7 @@ five impressions are enrolled, and every later one is tried against every finger
 }
 
 func run(ctx context.Context, hal, dir string, messages io.Writer) (_ report, err error) {
-	fingers, err := readFolder(dir, enrollImpressions)
+	fingers, err := readFolder(dir)
 	if err != nil {
 		return report{}, err
 	}
@@ -60,20 +58,16 @@ func run(ctx context.Context, hal, dir string, messages io.Writer) (_ report, er
 		return report{}, err
 	}
 	defer os.RemoveAll(scratch)
-	stack, err := fpstack.Start(ctx, fpstack.Config{
-		Dir:          filepath.Join(scratch, "sockets"),
-		DataDir:      filepath.Join(scratch, "data"),
-		Flags:        []string{"--log-level=error"},
-		DaemonFlags:  []string{"--hal=" + hal, "--virtual-sensor"},
-		ServiceFlags: []string{"--config="}, // not the user's $FP_CONFIG
-		Output:       messages,
-		Logger:       slog.New(slog.DiscardHandler),
-	})
+	config := fpstack.TemporaryConfig(scratch)
+	config.Flags = []string{"--log-level=error"}
+	config.DaemonFlags = []string{"--hal=" + hal, "--virtual-sensor"}
+	config.Output = messages
+	stack, err := fpstack.Start(ctx, config)
 	if err != nil {
 		return report{}, err
 	}
 	defer func() { err = errors.Join(err, stack.Stop()) }()
-	return measure(ctx, stack.Client, fingers, func(done int) { fmt.Fprintf(messages, "measured finger %d of %d\n", done, len(fingers)) })
+	return measure(ctx, stack.Client, fingers, messages)
 }
 
 func (r report) String() string {

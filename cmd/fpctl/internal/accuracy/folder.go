@@ -3,7 +3,6 @@ package accuracy
 import (
 	"cmp"
 	"fmt"
-	"image"
 	"maps"
 	"os"
 	"path/filepath"
@@ -28,11 +27,9 @@ type impression struct {
 	number int
 }
 
-func (i impression) load() (*image.Gray, error) { return printimage.Load(i.path) }
-
-// readFolder finds the fingers, each of which must have more than enrolled impressions. It loads
+// readFolder finds the fingers, each of which must have more impressions than are enrolled. It loads
 // every image once, so that a bad one is reported before the long part starts.
-func readFolder(dir string, enrolled int) ([]finger, error) {
+func readFolder(dir string) ([]finger, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
 		return nil, err
@@ -45,7 +42,7 @@ func readFolder(dir string, enrolled int) ([]finger, error) {
 		}
 		number, _ := strconv.Atoi(parts[2])
 		found := impression{filepath.Join(dir, entry.Name()), number}
-		if _, err := found.load(); err != nil {
+		if _, err := printimage.Load(found.path); err != nil {
 			return nil, err
 		}
 		if slices.ContainsFunc(byName[parts[1]], func(i impression) bool { return i.number == number }) {
@@ -59,8 +56,8 @@ func readFolder(dir string, enrolled int) ([]finger, error) {
 	var fingers []finger
 	for _, name := range slices.Sorted(maps.Keys(byName)) {
 		impressions := byName[name]
-		if len(impressions) <= enrolled {
-			return nil, fmt.Errorf("finger %s has %d impressions: it needs %d to enroll and at least one to try", name, len(impressions), enrolled)
+		if len(impressions) <= enrollImpressions {
+			return nil, fmt.Errorf("finger %s has %d impressions: it needs %d to enroll and at least one to try", name, len(impressions), enrollImpressions)
 		}
 		slices.SortFunc(impressions, func(a, b impression) int { return cmp.Compare(a.number, b.number) })
 		fingers = append(fingers, finger{name, impressions})

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"path/filepath"
 	"time"
 
@@ -11,6 +12,7 @@ import (
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/fingerprint"
+	"github.com/gobinder/gobinder/internal/printimage"
 )
 
 const (
@@ -48,14 +50,14 @@ func (t *tally) add(name string, accepted, shouldBe bool) {
 }
 
 // measure makes each finger the only one of a user, so that every trial is one against one.
-func measure(ctx context.Context, stack *fpstack.Client, fingers []finger, progress func(done int)) (report, error) {
+func measure(ctx context.Context, stack *fpstack.Client, fingers []finger, progress io.Writer) (report, error) {
 	r := report{Fingers: len(fingers), NotEnrolled: []string{}, Genuine: tally{Errors: []string{}}, Impostor: tally{Errors: []string{}}}
 	for uid, owner := range fingers {
 		s := subject{stack, stack.Fingers.ForUser(uid)}
 		if err := s.measure(ctx, owner, fingers, &r); err != nil {
 			return report{}, fmt.Errorf("finger %s: %w", owner.name, err)
 		}
-		progress(uid + 1)
+		fmt.Fprintf(progress, "measured finger %d of %d\n", uid+1, len(fingers))
 	}
 	return r, nil
 }
@@ -154,7 +156,7 @@ func wantsTouch(e fingerprint.Event) bool {
 }
 
 func (s subject) touch(ctx context.Context, i impression) error {
-	img, err := i.load()
+	img, err := printimage.Load(i.path)
 	if err != nil {
 		return err
 	}

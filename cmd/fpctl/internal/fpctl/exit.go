@@ -14,7 +14,6 @@ import (
 )
 
 const (
-	exitFailed      = 1
 	exitLockedOut   = 3
 	exitUnavailable = 4
 	exitSignalBase  = 128
@@ -38,7 +37,7 @@ func Main() {
 		signal.Stop(signals)
 		cancel(interruption{first.(syscall.Signal)})
 	}()
-	status := cli.Run(ctx, Command(), os.Args[1:])
+	status := cli.Run(ctx, rootCommand(), os.Args[1:])
 	if status > exitSignalBase {
 		// A shell carries on with its script, or its loop, unless the child dies of the signal.
 		_ = syscall.Kill(os.Getpid(), syscall.Signal(status-exitSignalBase))
@@ -52,17 +51,13 @@ func survivePipe() { signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE) }
 
 // conclude gives a command's error its exit status, and says what would help.
 func conclude(ctx context.Context, err error) error {
-	var by interruption
-	switch {
-	case err == nil:
+	if err == nil {
 		return nil
-	case errors.As(context.Cause(ctx), &by):
+	}
+	if by, ok := errors.AsType[interruption](context.Cause(ctx)); ok {
 		return cli.Exit(exitSignalBase+int(by.Signal), errors.New("canceled"))
 	}
-	var code codes.Code
-	if !errors.As(err, &code) {
-		return err
-	}
+	code, _ := errors.AsType[codes.Code](err)
 	if advice := remedies[code]; advice != "" {
 		err = fmt.Errorf("%w; %s", err, advice)
 	}
@@ -85,14 +80,9 @@ var remedies = map[codes.Code]string{
 // verdict is for the commands that ask who is there. Exit status 1 tells a script that somebody
 // failed or declined, so whatever kept the question from being answered counts as unavailable.
 func verdict(err error) error {
-	var code codes.Code
-	errors.As(err, &code)
-	switch code {
+	switch code, _ := errors.AsType[codes.Code](err); code {
 	case codes.NoMatch, codes.Timeout, codes.WrongPIN, codes.UserCanceled, codes.NegativeButton:
 		return err
-	}
-	if err == nil {
-		return nil
 	}
 	return cli.Exit(exitUnavailable, err)
 }

@@ -35,8 +35,7 @@ const firstSteps = `  fpctl up &
   fpctl enroll          # elsewhere, five times: fpctl touch thumb
   fpctl verify          # elsewhere: fpctl touch thumb`
 
-// Command returns the root command.
-func Command() *cobra.Command {
+func rootCommand() *cobra.Command {
 	root := &cobra.Command{Use: "fpctl", Short: "Run and use the fingerprint stack", Long: overview, Example: firstSteps}
 	root.PersistentFlags().Int("user", 0, "act for the user with this `uid` (default: your own)")
 	group := func(title string, commands ...*cobra.Command) {
@@ -66,9 +65,8 @@ type session struct {
 // withSession makes a command's RunE.
 func withSession(run func(ctx context.Context, s *session, args []string) error) func(*cobra.Command, []string) error {
 	return func(cmd *cobra.Command, args []string) (err error) {
-		s := &session{uid: os.Geteuid(), out: cmd.OutOrStdout(), messages: cmd.ErrOrStderr()}
-		named := cmd.Flags().Changed("user")
-		if named {
+		s := &session{uid: os.Geteuid(), named: cmd.Flags().Changed("user"), out: cmd.OutOrStdout(), messages: cmd.ErrOrStderr()}
+		if s.named {
 			if s.uid, _ = cmd.Flags().GetInt("user"); s.uid < 0 || s.uid > math.MaxInt32 {
 				return cli.Usagef("--user is a uid from 0 to %d, not %d", math.MaxInt32, s.uid)
 			}
@@ -78,8 +76,8 @@ func withSession(run func(ctx context.Context, s *session, args []string) error)
 		}
 		defer s.Close()
 		// Unless told otherwise the service decides, since in a container it sees another uid.
-		if s.fingers = s.Fingers; named {
-			s.fingers, s.named = s.Fingers.ForUser(s.uid), true
+		if s.fingers = s.Fingers; s.named {
+			s.fingers = s.Fingers.ForUser(s.uid)
 		}
 		return conclude(cmd.Context(), run(cmd.Context(), s, args))
 	}
@@ -91,8 +89,6 @@ func (s *session) result(format string, args ...any) error {
 }
 
 func (s *session) say(format string, args ...any) { fmt.Fprintf(s.messages, format+"\n", args...) }
-
-func (s *session) warn(problem string) { s.say("fpctl: warning: %s", safetext.Line(problem)) }
 
 // printJSON escapes what could drive a terminal, too, which leaves the value as it is.
 func printJSON[T any](w io.Writer, value T) error {

@@ -58,15 +58,6 @@ func (s *pinSource) close() {
 	}
 }
 
-// once opens the source for a single PIN.
-func (s *pinSource) once(ctx context.Context, prompts io.Writer) ([]byte, error) {
-	if err := s.open(prompts); err != nil {
-		return nil, err
-	}
-	defer s.close()
-	return s.read(ctx, "PIN")
-}
-
 // change opens the source for a new PIN, and before it the current one if there is one.
 func (s *pinSource) change(ctx context.Context, prompts io.Writer, hasCurrent bool) (current, pin []byte, err error) {
 	if err := s.open(prompts); err != nil {

@@ -83,7 +83,7 @@ func listCommand() *cobra.Command {
 			reports = append(reports, reportOf(p))
 			if !warned[p.Problem] {
 				warned[p.Problem] = true
-				s.warn(p.Problem)
+				s.say("fpctl: warning: %s", safetext.Line(p.Problem))
 			}
 		}
 		if *asJSON {

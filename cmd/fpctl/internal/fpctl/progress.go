@@ -18,7 +18,7 @@ type progress struct {
 	region      *terminal.Region // nil unless out is a terminal
 	indent      string
 	done, total int
-	helper      helper
+	help        helpFilter
 }
 
 func newProgress(out io.Writer, indent string) *progress {
@@ -28,49 +28,18 @@ func newProgress(out io.Writer, indent string) *progress {
 func (p *progress) onEvent(e fingerprint.Event) {
 	switch e.Kind {
 	case fingerprint.Listening:
-		p.listening(e.Touches)
+		p.total = e.Touches
+		p.show(fmt.Sprintf("Touch the sensor %d times.", e.Touches), "touch the sensor")
 	case fingerprint.Acquired:
-		p.help(e.Help)
+		if line := p.help.line(e.Help); line != "" {
+			p.show(line, e.Help.String())
+		}
 	case fingerprint.Progress:
-		p.advance(e.Remaining)
+		p.total = max(p.total, e.Remaining+1) // a sensor may need more than it first said
+		p.done = p.total - e.Remaining
+		advice := choose(e.Remaining == 0, "done", "lift your finger and touch again")
+		p.show(fmt.Sprintf("Touch %d of %d.", p.done, p.total), advice)
 	}
-}
-
-func (p *progress) listening(touches int) {
-	p.total = touches
-	p.show(fmt.Sprintf("Touch the sensor %d times.", touches), "touch the sensor")
-}
-
-func (p *progress) help(help codes.Help) {
-	if line := p.helper.line(help); line != "" {
-		p.show(line, help.String())
-	}
-}
-
-// A helper words the sensor's help. A hot sensor keeps saying so, and is heard once.
-type helper struct{ last codes.Help }
-
-func (h *helper) line(help codes.Help) string {
-	isRepeat := help == h.last
-	h.last = help
-	if help == codes.Good || help == codes.TooHot && isRepeat {
-		return ""
-	}
-	return helpLine(help)
-}
-
-func helpLine(help codes.Help) string {
-	return fmt.Sprintf("%s: %v.", choose(help == codes.TooHot, "Paused", "Poor touch"), help)
-}
-
-func (p *progress) advance(remaining int) {
-	p.total = max(p.total, remaining+1) // a sensor may need more than it first said
-	p.done = p.total - remaining
-	advice := "lift your finger and touch again"
-	if remaining == 0 {
-		advice = "done"
-	}
-	p.show(fmt.Sprintf("Touch %d of %d.", p.done, p.total), advice)
 }
 
 func (p *progress) show(line, advice string) {
@@ -81,4 +50,20 @@ func (p *progress) show(line, advice string) {
 	filled := barColumns * p.done / max(p.total, 1)
 	bar := strings.Repeat("█", filled) + strings.Repeat("░", barColumns-filled)
 	p.region.Draw(fmt.Sprintf("%s%s %d/%d  %s", p.indent, bar, p.done, p.total, advice))
+}
+
+// A helpFilter words the sensor's help. A hot sensor keeps saying so, and is heard once.
+type helpFilter struct{ last codes.Help }
+
+func (h *helpFilter) line(help codes.Help) string {
+	isRepeat := help == h.last
+	h.last = help
+	if help == codes.Good || help == codes.TooHot && isRepeat {
+		return ""
+	}
+	return helpLine(help)
+}
+
+func helpLine(help codes.Help) string {
+	return fmt.Sprintf("%s: %v.", choose(help == codes.TooHot, "Paused", "Poor touch"), help)
 }

@@ -27,7 +27,7 @@ With --serve, ask nothing, and draw the prompts of other programs until Ctrl-C.`
 	flags.Int64Var(&p.OperationID, "operation-id", 0, "have this `number` signed into a token, and print the token in hexadecimal")
 	allow := flags.StringSlice("allow", []string{"finger", "pin"}, "what may answer, as a `list`: finger, strong (a finger on a strong sensor), pin")
 	serve := flags.Bool("serve", false, "draw the prompts of other programs")
-	timeout := addSpan(cmd, "timeout", 0, "give up after this long (default: never)")
+	timeout := addDuration(cmd, "timeout", 0, "give up after this long (default: never)")
 	pins := newPINSource(cmd)
 	for _, name := range []string{"title", "subtitle", "description", "negative", "operation-id", "allow", "timeout"} {
 		cmd.MarkFlagsMutuallyExclusive("serve", name)

@@ -55,7 +55,7 @@ func statusCommand() *cobra.Command {
 		Short: "Probe the stack; the exit status is 0 once it is ready",
 	}
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
-	wait := addSpan(cmd, "wait", 0, "wait this long for the stack to be ready")
+	wait := addDuration(cmd, "wait", 0, "wait this long for the stack to be ready")
 	cmd.RunE = withSession(func(ctx context.Context, s *session, _ []string) (err error) {
 		status, problem := s.probe(ctx, *wait)
 		r := s.report(ctx, status, problem)

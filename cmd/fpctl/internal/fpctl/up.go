@@ -27,8 +27,8 @@ Prints and PINs are kept in $FP_DATA_DIR. If the sensor cannot be opened, the ex
 	flags.Bool("virtual-sensor", false, "have the HAL simulate a sensor, which \"fpctl touch\" feeds")
 	flags.Bool("trusted-enroll", false, "let fprintd-bridge enroll fingers without a PIN")
 	flags.String("config", "", "fpservice's configuration `file` (default $FP_CONFIG)")
-	addSpan(cmd, "hal-timeout", 0, "replace a HAL that is silent for this long (default 3s)")
-	watchdog := addSpan(cmd, "watchdog", 5*time.Second, "replace a daemon that is frozen for this long; 0 never does")
+	addDuration(cmd, "hal-timeout", 0, "replace a HAL that is silent for this long (default 3s)")
+	watchdog := addDuration(cmd, "watchdog", 5*time.Second, "replace a daemon that is frozen for this long; 0 never does")
 	newLogger := cli.LogFlags(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) (err error) {
 		config := fpstack.Config{

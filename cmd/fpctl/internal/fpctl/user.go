@@ -74,7 +74,11 @@ func (s *session) askPIN(ctx context.Context, pins *pinSource) ([]byte, error) {
 	} else if !has {
 		return nil, codes.NoPIN
 	}
-	return pins.once(ctx, s.messages)
+	if err := pins.open(s.messages); err != nil {
+		return nil, err
+	}
+	defer pins.close()
+	return pins.read(ctx, "PIN")
 }
 
 func switchUserCommand() *cobra.Command {

@@ -21,7 +21,7 @@ Exit status:
   4  unavailable: no stack, no sensor, no print, no permission, or another program took the sensor`,
 	}
 	attempts := cmd.Flags().Uint16("attempts", 1, "give up after this `number` of wrong fingers; 0 goes on until lockout")
-	timeout := addSpan(cmd, "timeout", 0, "give up after this long (default: never)")
+	timeout := addDuration(cmd, "timeout", 0, "give up after this long (default: never)")
 	cmd.RunE = withSession(func(ctx context.Context, s *session, _ []string) error {
 		var match fingerprint.Match
 		err := within(ctx, *timeout, func(ctx context.Context) (err error) {
@@ -40,13 +40,13 @@ Exit status:
 }
 
 func (s *session) narrate(attempts int) func(fingerprint.Event) {
-	var h helper
+	var help helpFilter
 	return func(e fingerprint.Event) {
 		switch e.Kind {
 		case fingerprint.Listening:
 			s.say("Touch the sensor.")
 		case fingerprint.Acquired:
-			if line := h.line(e.Help); line != "" {
+			if line := help.line(e.Help); line != "" {
 				s.say("%s", line)
 			}
 		case fingerprint.Rejected:
