@@ -53,9 +53,8 @@ type Options struct {
 // Generate writes Go for the given files and folders, and for all that they use. It leaves unchanged files
 // untouched, and removes generated files whose source is gone. If the sources have a fault, it changes nothing.
 func Generate(o Options, paths ...string) error {
-	dir := outdir.Dir{Path: o.Out, Group: o.Group}
 	source, sourceErr := o.source()
-	target, targetErr := o.target(dir)
+	target, targetErr := o.target()
 	if err := cmp.Or(sourceErr, targetErr); err != nil {
 		return fmt.Errorf("%w: %w", ErrOptions, err)
 	}
@@ -75,8 +74,7 @@ func Generate(o Options, paths ...string) error {
 	if err != nil {
 		return err
 	}
-	dir.Obsolete = obsolete(program)
-	removed, err := dir.Update(files)
+	removed, err := target.Out.Update(files, obsolete(program))
 	o.note("removed stale %s", removed)
 	return err
 }
@@ -100,9 +98,9 @@ func (o Options) source() (c resolve.Config, err error) {
 	return c, nil
 }
 
-func (o Options) target(dir outdir.Dir) (gogen.Config, error) {
+func (o Options) target() (gogen.Config, error) {
 	c := gogen.Config{
-		ImportPath: dir.ImportPath, Header: dir.Header, Declared: dir.Declared, Package: o.Package, Flat: o.Package != "",
+		Out: outdir.Dir{Path: o.Out, Group: o.Group}, Package: o.Package, Flat: o.Package != "",
 		Imports: o.Imports, Bindings: map[string]gogen.GoType{},
 	}
 	switch {
@@ -118,7 +116,7 @@ func (o Options) target(dir outdir.Dir) (gogen.Config, error) {
 		return c, fmt.Errorf("the hash %q is not text", o.Hash)
 	}
 	if c.Package == "" {
-		c.Package = dir.Package()
+		c.Package = c.Out.Package()
 	}
 	if absolute, err := filepath.Abs(o.Out); c.Package == "" && err == nil {
 		c.Package = gogen.PackageName(filepath.Base(absolute))

@@ -74,7 +74,7 @@ func (f *file) aliases() {
 		if len(symbols) > 0 {
 			f.line("%s (", keyword)
 			for _, s := range symbols {
-				f.line("%s = %s", f.pkg.symbols.name(s), f.name(s))
+				f.line("%s = %s", f.pkg.symbols[s], f.name(s))
 			}
 			f.line(")\n")
 		}

@@ -1,6 +1,7 @@
 package gogen
 
 import (
+	"cmp"
 	"regexp"
 	"strings"
 	"unicode"
@@ -11,10 +12,7 @@ var directive = regexp.MustCompile(`^\s*(\+build|go:)`)
 
 // doc writes the source's comment, or else otherwise, so that no part of it can be anything but a comment.
 func (f *file) doc(text, otherwise string) {
-	if text == "" {
-		text = otherwise
-	}
-	for line := range strings.Lines(text) {
+	for line := range strings.Lines(cmp.Or(text, otherwise)) {
 		line = strings.TrimRightFunc(strings.Map(plain, line), unicode.IsSpace)
 		if reason, ok := strings.CutPrefix(strings.TrimSpace(line), "@deprecated"); ok {
 			f.line("//")

@@ -58,7 +58,7 @@ func (f *file) render() []byte {
 	}
 
 	var out bytes.Buffer
-	fmt.Fprintf(&out, "%s\npackage %s\n\nimport (\n", f.Header(f.path, f.top.Name), f.pkg.name)
+	fmt.Fprintf(&out, "%s\npackage %s\n\nimport (\n", f.Out.Header(f.path, f.top.Name), f.pkg.name)
 	for _, standard := range []bool{true, false} {
 		for _, importPath := range slices.Sorted(maps.Keys(f.imports)) {
 			name := f.imports[importPath]
@@ -112,9 +112,9 @@ func (f *file) use(qualified string) string {
 func (f *file) name(s symbol) string {
 	p := f.definer(s.decl)
 	if p == f.pkg {
-		return p.symbols.name(s)
+		return p.symbols[s]
 	}
-	return f.qualify(GoType{p.importPath, p.symbols.name(s)})
+	return f.qualify(GoType{p.importPath, p.symbols[s]})
 }
 
 // qualify imports the package of t under the shortest free ending of its path.

@@ -8,13 +8,14 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/gobinder/gobinder/aidlgen/internal/outdir"
 	"github.com/gobinder/gobinder/internal/schema"
 )
 
 // Config says where the code goes and what exists already.
 type Config struct {
-	// ImportPath returns the import path of the output folder. It is called only when that is needed.
-	ImportPath func() (string, error)
+	// Out is the output folder, which is only read.
+	Out outdir.Dir
 	// Package names the Go package of the output folder itself.
 	Package string
 	// Flat puts all the code into the output folder, instead of a folder for each AIDL package.
@@ -23,10 +24,6 @@ type Config struct {
 	Imports map[string]string
 	// Bindings maps unstructured parcelables to the Go types that marshal them.
 	Bindings map[string]GoType
-	// Declared returns the package-level names in a folder's Go files, other than those at the paths replaced.
-	Declared func(folder string, replaced map[string]bool) map[string]bool
-	// Header returns the first lines of the file at path, which is generated for the named type.
-	Header func(path, typeName string) string
 }
 
 // A GoType names a Go type. With no import path, it is in the package that uses it.

@@ -35,7 +35,7 @@ func (m method) hasReply() bool { return m.returnsValue() || len(m.returnedArgs(
 
 // destination names the slice that m appends to.
 func (m method) destination() string {
-	return scope(setOf(strings.Join(m.args, " "))).take("dst", "dstLocal")
+	return setOf(strings.Join(m.args, " ")).take("dst", "dstLocal")
 }
 
 func argNames(m *schema.Method) []string {

@@ -19,7 +19,7 @@ type goPackage struct {
 	own        []*schema.Decl // the top-level declarations that belong here
 	guests     []*schema.Decl // those that are defined here to break a cycle
 	host       *goPackage     // where the own ones are defined: usually the package itself
-	symbols    *symbolTable
+	symbols    symbolTable
 	declared   scope               // the names in the folder's other files, and then those of the codes
 	codes      map[methodOf]string // the constants for transaction codes
 }
@@ -47,7 +47,7 @@ func newLayout(c Config, given, others []*schema.Decl) (*layout, error) {
 		return nil, err
 	}
 	// Without a module, one package can still be generated, as it need not import itself.
-	root, err := c.ImportPath()
+	root, err := c.Out.ImportPath()
 	if err != nil && len(l.generated) > 1 {
 		return nil, err
 	}
@@ -60,7 +60,10 @@ func newLayout(c Config, given, others []*schema.Decl) (*layout, error) {
 	for _, p := range slices.Concat(slices.Collect(maps.Values(l.generated)), slices.Collect(maps.Values(l.imported))) {
 		slices.SortFunc(p.own, byName)
 		slices.SortFunc(p.guests, byName)
-		p.symbols = newSymbolTable(p.own, p.guests)
+		// A package's own declarations are named first, so that guests never change those names.
+		taken := scope{}
+		p.symbols.add(p.own, taken)
+		p.symbols.add(p.guests, taken)
 	}
 	return l, nil
 }
@@ -112,7 +115,7 @@ func (l *layout) generate(top *schema.Decl) {
 func (l *layout) assign(top *schema.Decl, packages map[string]*goPackage, key string) *goPackage {
 	p := packages[key]
 	if p == nil {
-		p = &goPackage{}
+		p = &goPackage{symbols: symbolTable{}}
 		p.host, packages[key] = p, p
 	}
 	p.own, l.home[top] = append(p.own, top), p
@@ -179,7 +182,7 @@ func (l *layout) files() []*file {
 		taken := map[string]bool{}
 		for _, top := range slices.Concat(p.own, p.guests) {
 			// Go gives a meaning to underscores in a file's name, as in _linux and _test.
-			stem := strings.ReplaceAll(strings.ToLower(p.symbols.name(typeOf(top))), "_", "-")
+			stem := strings.ReplaceAll(strings.ToLower(p.symbols[typeOf(top)]), "_", "-")
 			for taken[stem] || deviceName.MatchString(stem) {
 				stem += "-"
 			}

@@ -73,44 +73,31 @@ func symbolsOf(d *schema.Decl) []symbol {
 }
 
 // A symbolTable names all that one Go package exports.
-type symbolTable struct {
-	names map[symbol]string
-	taken scope
-}
-
-// newSymbolTable names a package's own declarations first, so that guests never change those names.
-func newSymbolTable(own, guests []*schema.Decl) *symbolTable {
-	t := &symbolTable{names: map[symbol]string{}, taken: scope{}}
-	t.add(own)
-	t.add(guests)
-	return t
-}
+type symbolTable map[symbol]string
 
 // add names what the top-level declarations give rise to. On a clash within a role, the earlier wins.
-func (t *symbolTable) add(tops []*schema.Decl) {
+func (t symbolTable) add(tops []*schema.Decl, taken scope) {
 	var symbols []symbol
 	seen := map[string]bool{}
 	for _, top := range tops {
 		// A name that two types want goes to neither, so nobody can get one of them while meaning the other.
 		name := exported(top.LocalName())
-		t.taken[name], seen[name] = t.taken[name] || seen[name], true
+		taken[name], seen[name] = taken[name] || seen[name], true
 		for d := range top.Tree() {
 			symbols = append(symbols, symbolsOf(d)...)
 		}
 	}
 	slices.SortStableFunc(symbols, func(a, b symbol) int { return cmp.Compare(a.role, b.role) })
 	for _, s := range symbols {
-		t.names[s] = t.taken.take(t.candidates(s)...)
+		t[s] = taken.take(t.candidates(s)...)
 	}
 }
 
-func (t *symbolTable) name(s symbol) string { return t.names[s] }
-
 // candidates returns the name that Go's style asks for, then what to use on a clash.
-func (t *symbolTable) candidates(s symbol) []string {
+func (t symbolTable) candidates(s symbol) []string {
 	own := s.decl.Name[strings.LastIndexByte(s.decl.Name, '.')+1:]
 	joined := func(parts ...string) []string { return []string{strings.Join(parts, ""), strings.Join(parts, "_")} }
-	switch typeName := t.names[typeOf(s.decl)]; s.role {
+	switch typeName := t[typeOf(s.decl)]; s.role {
 	case roleType:
 		names := []string{exported(own)}
 		for _, part := range slices.Backward(strings.Split(s.decl.Package, ".")) {
@@ -118,7 +105,7 @@ func (t *symbolTable) candidates(s symbol) []string {
 		}
 		return names
 	case roleNestedType:
-		return joined(t.names[typeOf(s.decl.Parent)], exported(own))
+		return joined(t[typeOf(s.decl.Parent)], exported(own))
 	case roleProxy:
 		return joined(typeName, "Proxy")
 	case roleUnimplemented:
@@ -126,7 +113,7 @@ func (t *symbolTable) candidates(s symbol) []string {
 	case roleNew:
 		return joined("New", typeName)
 	case roleNewProxy:
-		return joined("New", t.names[symbol{decl: s.decl, role: roleProxy}])
+		return joined("New", t[symbol{decl: s.decl, role: roleProxy}])
 	case roleNewStub:
 		return joined("New"+typeName, "Stub")
 	case roleDescriptor:
@@ -152,7 +139,7 @@ func (l *layout) nameCodes(files []*file) {
 		replaced[f.path] = true
 	}
 	for _, p := range l.generated {
-		p.declared = l.Declared(p.dir, replaced)
+		p.declared = l.Out.Declared(p.dir, replaced)
 		p.codes = map[methodOf]string{}
 	}
 	for _, f := range files {
@@ -160,7 +147,7 @@ func (l *layout) nameCodes(files []*file) {
 			for _, m := range d.Callable() {
 				args, name := argNames(m), ""
 				for name == "" || slices.Contains(args, name) {
-					name = f.pkg.declared.take("codeOf" + f.pkg.symbols.name(typeOf(d)) + camel(m.Name))
+					name = f.pkg.declared.take("codeOf" + f.pkg.symbols[typeOf(d)] + camel(m.Name))
 				}
 				f.pkg.codes[methodOf{d, m}] = name
 			}

@@ -15,8 +15,8 @@ var reservedLocals = setOf(`_ any append bool byte cap clear close comparable co
 	error false float32 float64 imag int int8 int16 int32 int64 iota len make max min new nil panic print println real
 	recover rune string true uint uint8 uint16 uint32 uint64 uintptr aidl binder context math os strconv`)
 
-func setOf(words string) map[string]bool {
-	set := map[string]bool{}
+func setOf(words string) scope {
+	set := scope{}
 	for word := range strings.FieldsSeq(words) {
 		set[word] = true
 	}
@@ -104,7 +104,7 @@ func (s scope) take(candidates ...string) string {
 
 // memberNames returns the Go names of the methods or fields of one type, none of which is reserved.
 func memberNames[M any](members []M, nameOf func(M) string, reserved string) []string {
-	s := scope(setOf(reserved))
+	s := setOf(reserved)
 	names := make([]string, len(members))
 	for i, member := range members {
 		names[i] = s.take(exported(camel(nameOf(member))))

@@ -29,8 +29,6 @@ type Dir struct {
 	Path string
 	// Group tells apart invocations that share the folder.
 	Group string
-	// Obsolete reports whether the named type's file should go, given that this run did not produce it.
-	Obsolete func(typeName string) bool
 }
 
 // Header returns the first lines of the generated file at path. They say which invocations own the file, and name
@@ -66,8 +64,8 @@ func readHeader(path string) (map[string]string, error) {
 }
 
 // Update writes the files that differ, by slash-separated path, and removes the stale ones, whose paths it returns.
-// If one of them cannot be written, none is.
-func (d Dir) Update(files map[string][]byte) (removed []string, err error) {
+// If one of them cannot be written, none is. A file that is not among them is stale if its type is obsolete.
+func (d Dir) Update(files map[string][]byte, obsolete func(typeName string) bool) (removed []string, err error) {
 	var changed []string
 	for _, name := range slices.Sorted(maps.Keys(files)) {
 		differs, err := d.differs(name, files[name])
@@ -78,7 +76,7 @@ func (d Dir) Update(files map[string][]byte) (removed []string, err error) {
 			changed = append(changed, name)
 		}
 	}
-	stale, err := d.stale(files)
+	stale, err := d.stale(files, obsolete)
 	if err != nil {
 		return nil, err
 	}
@@ -118,7 +116,7 @@ func (d Dir) differs(name string, content []byte) (bool, error) {
 }
 
 // stale returns the files that an earlier run of this invocation wrote and that no longer have a source.
-func (d Dir) stale(files map[string][]byte) ([]string, error) {
+func (d Dir) stale(files map[string][]byte, obsolete func(typeName string) bool) ([]string, error) {
 	var stale []string
 	err := fs.WalkDir(os.DirFS(d.Path), ".", func(name string, entry fs.DirEntry, err error) error {
 		// A folder that is absent or closed to us holds nothing of ours.
@@ -127,7 +125,7 @@ func (d Dir) stale(files map[string][]byte) ([]string, error) {
 		}
 		path := filepath.Join(d.Path, name)
 		header, err := readHeader(path)
-		if header["format"] == fmt.Sprint(format) && header["file"] == name && header["group"] == d.Group && d.Obsolete(header["type"]) {
+		if header["format"] == fmt.Sprint(format) && header["file"] == name && header["group"] == d.Group && obsolete(header["type"]) {
 			stale = append(stale, path)
 		}
 		return err

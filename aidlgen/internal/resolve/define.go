@@ -1,19 +1,9 @@
 package resolve
 
 import (
-	"github.com/gobinder/gobinder/aidlgen/internal/diag"
 	"github.com/gobinder/gobinder/aidlgen/internal/syntax"
 	"github.com/gobinder/gobinder/internal/schema"
 )
-
-func (r *resolver) checkFile(f *file) {
-	for _, imported := range f.Imports {
-		r.checkImport(imported)
-	}
-	for _, top := range f.tops {
-		r.define(top)
-	}
-}
 
 // define checks the members of s and of the types nested in it, and adds them to the model.
 func (r *resolver) define(s *symbol) {
@@ -115,8 +105,7 @@ func isFixedSize(t *schema.Type) bool {
 // A containment is a field that holds a parcelable or a union by value.
 type containment struct {
 	inner *schema.Decl
-	field string
-	pos   diag.Pos
+	field syntax.Name
 }
 
 func (r *resolver) noteContainment(s *symbol, t *schema.Type, a annotations, field syntax.Name) {
@@ -127,7 +116,7 @@ func (r *resolver) noteContainment(s *symbol, t *schema.Type, a annotations, fie
 		t = t.Elem
 	}
 	if t.IsStructured() {
-		r.byValue[s.Decl] = append(r.byValue[s.Decl], containment{inner: t.Decl, field: field.Text, pos: field.Pos})
+		r.byValue[s.Decl] = append(r.byValue[s.Decl], containment{inner: t.Decl, field: field})
 	}
 }
 
@@ -142,7 +131,7 @@ func (r *resolver) checkContainment() {
 		open[d] = true
 		for _, c := range r.byValue[d] {
 			if open[c.inner] {
-				r.errs.Add(c.pos, "%s contains itself through the field %s", c.inner.Name, c.field).
+				r.errs.Add(c.field.Pos, "%s contains itself through the field %s", c.inner.Name, c.field.Text).
 					Fix("mark the field @nullable(heap=true), or make it a List or an array with no size")
 			} else {
 				visit(c.inner)

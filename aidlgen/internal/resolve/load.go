@@ -49,7 +49,7 @@ type resolver struct {
 	impliedRoots []string
 	guessed      []string
 
-	files    map[string]*file   // by absolute path
+	seen     map[string]bool    // the absolute paths of the files that were read
 	answered map[string]bool    // the names that a loaded file stands for
 	broken   map[string]bool    // the names whose file has syntax errors, about which no more is said
 	types    map[string]*symbol // by full name
@@ -71,7 +71,7 @@ type file struct {
 // Load checks the given files, the files in the given folders, and all that they use.
 func Load(c Config, paths []string) (*Program, error) {
 	r := &resolver{
-		Config: c, files: map[string]*file{}, answered: map[string]bool{}, broken: map[string]bool{},
+		Config: c, seen: map[string]bool{}, answered: map[string]bool{}, broken: map[string]bool{},
 		types: map[string]*symbol{}, listed: map[string]*symbol{}, byValue: map[*schema.Decl][]containment{},
 	}
 	for _, root := range c.Roots {
@@ -110,7 +110,13 @@ func Load(c Config, paths []string) (*Program, error) {
 
 func (r *resolver) checkLoaded() {
 	for ; r.checked < len(r.loaded); r.checked++ { // checking a file may load more
-		r.checkFile(r.loaded[r.checked])
+		f := r.loaded[r.checked]
+		for _, imported := range f.Imports {
+			r.checkImport(imported)
+		}
+		for _, top := range f.tops {
+			r.define(top)
+		}
 	}
 }
 
@@ -130,12 +136,12 @@ func (r *resolver) topLevel(files []*file) []*schema.Decl {
 // load parses a file and declares its types, unless that is done already.
 func (r *resolver) load(path string) error {
 	absolute, err := filepath.Abs(path)
-	if err != nil || r.files[absolute] != nil {
+	if err != nil || r.seen[absolute] {
 		return err
 	}
 	source, err := r.read(path)
 	if errors.Is(err, textfile.ErrTooLarge) {
-		r.files[absolute] = &file{}
+		r.seen[absolute] = true
 		r.errs.Add(diag.Pos{File: source, Line: 1, Column: 1}, "the file is larger than the limit of %d bytes", MaxFileSize)
 		return nil
 	} else if err != nil {
@@ -144,7 +150,7 @@ func (r *resolver) load(path string) error {
 
 	errorsBefore := r.errs.Count()
 	f := &file{File: syntax.Parse(source, &r.errs), imports: map[string]string{}}
-	r.files[absolute] = f
+	r.seen[absolute] = true
 	name := qualify(f.Package.Text, stem(filepath.Base(path)))
 	r.answered[name] = true
 	if root, ok := rootOf(path, absolute, name); ok && !slices.Contains(r.impliedRoots, root) {

@@ -111,8 +111,7 @@ func (r *resolver) fixForUnknown(scope *symbol, name syntax.Name) string {
 	if sibling := qualify(scope.Package, first); sibling != first && r.find(sibling, name.Pos) != nil {
 		return "add \"import " + sibling + ";\": a type of the same package needs an import too"
 	}
-	known := slices.Sorted(maps.Keys(r.types))
-	for _, full := range known {
+	for _, full := range slices.Sorted(maps.Keys(r.types)) {
 		if lastPart(full) == name.Text {
 			return "add \"import " + full + ";\""
 		}

@@ -16,13 +16,14 @@ const (
 
 // Parse reads one file. If it adds to errs, the result lacks the parts that could not be read.
 func Parse(file *diag.File, errs *diag.List) *File {
-	p := &parser{scanner: newScanner(file, errs), errs: errs}
+	p := &parser{errs: errs}
+	p.scanner = scanner{errs: errs, rest: file.Text, pos: diag.Pos{File: file, Line: 1, Column: 1}}
 	p.advance()
 	return p.file()
 }
 
 type parser struct {
-	scanner *scanner
+	scanner scanner
 	errs    *diag.List
 	token   Token
 	lastEnd diag.Pos // just past the previous token

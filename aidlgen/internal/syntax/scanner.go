@@ -41,10 +41,6 @@ type scanner struct {
 	doc  []string // the comments that document the latest token
 }
 
-func newScanner(file *diag.File, errs *diag.List) *scanner {
-	return &scanner{errs: errs, rest: file.Text, pos: diag.Pos{File: file, Line: 1, Column: 1}}
-}
-
 // take consumes n bytes and returns them.
 func (s *scanner) take(n int) string {
 	text := s.rest[:n]
