@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"io"
 	"os"
 	"slices"
 	"strings"
@@ -61,28 +62,26 @@ gobinder-socket, if named, runs wherever gobinder does.`,
 	flags.StringVar(&o.plan.ProfileDir, "profile", "", "write CPU profiles of clients and servers to this `folder`")
 	flags.BoolVar(&o.strict, "strict", false, "exit 1 if a target is missed")
 
-	root.AddCommand(&cobra.Command{
-		Use:   "markdown",
-		Short: "Print the last run's figures as Markdown",
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			r, err := report.Load(o.out)
-			if err != nil {
-				return err
-			}
-			return r.WriteMarkdown(cmd.OutOrStdout())
-		},
-	}, &cobra.Command{
-		Use:   "chart",
-		Short: "Print the last run's results as an SVG chart",
-		RunE: func(cmd *cobra.Command, _ []string) error {
-			r, err := report.Load(o.out)
-			if err != nil {
-				return err
-			}
-			return r.WriteChart(cmd.OutOrStdout())
-		},
-	}, newScaleCommand())
+	root.AddCommand(
+		o.printCommand("markdown", "Print the last run's figures as Markdown", report.Report.WriteMarkdown),
+		o.printCommand("chart", "Print the last run's results as an SVG chart", report.Report.WriteChart),
+		newScaleCommand(),
+	)
 	return root
+}
+
+func (o *options) printCommand(name, short string, write func(report.Report, io.Writer) error) *cobra.Command {
+	return &cobra.Command{
+		Use:   name,
+		Short: short,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			r, err := report.Load(o.out)
+			if err != nil {
+				return err
+			}
+			return write(r, cmd.OutOrStdout())
+		},
+	}
 }
 
 func newScaleCommand() *cobra.Command {

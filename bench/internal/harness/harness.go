@@ -63,19 +63,13 @@ func (p *Plan) runScenario(ctx context.Context, scenario load.Scenario) (map[str
 		for turn := range scenario.Systems {
 			// Each repeat starts with another system.
 			count := len(scenario.Systems)
-			sys, err := system.Named(scenario.Systems[(turn+repeat*count/p.Repeats)%count])
+			name := scenario.Systems[(turn+repeat*count/p.Repeats)%count]
+			t := &trial{plan: p, scenario: scenario, work: work, repeat: repeat}
+			sample, err := runTrial(ctx, t, name, t.sample)
 			if err != nil {
 				return nil, err
 			}
-			t := trial{plan: p, system: sys, scenario: scenario, work: work, repeat: repeat}
-			err = t.run(ctx, func(ctx context.Context) error {
-				sample, err := t.sample(ctx)
-				samples[sys.Name] = append(samples[sys.Name], sample)
-				return err
-			})
-			if err != nil {
-				return nil, err
-			}
+			samples[name] = append(samples[name], sample)
 		}
 	}
 	return samples, nil
@@ -87,20 +81,14 @@ func (p *Plan) RunProbes(ctx context.Context) ([]report.Cost, error) {
 	for _, pr := range p.Probes {
 		fmt.Fprintf(p.Progress, "probe %s\n", pr.Name)
 		for _, name := range p.ProbeSystems {
-			sys, err := system.Named(name)
-			if err != nil {
-				return nil, err
-			}
-			runs := make([][]probe.Figure, pr.Samples)
-			for repeat := range runs {
-				t := trial{plan: p, system: sys, scenario: load.Scenario{Name: pr.Name}, repeat: repeat}
-				err := t.run(ctx, func(ctx context.Context) (err error) {
-					runs[repeat], err = t.probe(ctx, pr)
-					return err
-				})
+			var runs [][]probe.Figure
+			for repeat := range pr.Samples {
+				t := &trial{plan: p, scenario: load.Scenario{Name: pr.Name}, repeat: repeat}
+				figures, err := runTrial(ctx, t, name, func(ctx context.Context) ([]probe.Figure, error) { return t.probe(ctx, pr) })
 				if err != nil {
 					return nil, err
 				}
+				runs = append(runs, figures)
 			}
 			for i, figure := range runs[0] {
 				figure.Value = median(runs, func(run []probe.Figure) float64 { return run[i].Value })

@@ -80,9 +80,9 @@ func (j job) run(ctx context.Context) error {
 		return err
 	}
 	return answer(func(round load.Round) (load.Tally, error) {
-		return load.Tally{}, j.profiled(func() error {
+		return profiled(j.Profile, func() (load.Tally, error) {
 			time.Sleep(time.Until(round.Start) + round.Length())
-			return nil
+			return load.Tally{}, nil
 		})
 	})
 }
@@ -121,11 +121,7 @@ func (j job) call(ctx context.Context, sys system.System) error {
 		if round.WarmUp {
 			return l.Run(round)
 		}
-		err = j.profiled(func() (err error) {
-			tally, err = l.Run(round)
-			return err
-		})
-		return tally, err
+		return profiled(j.Profile, func() (load.Tally, error) { return l.Run(round) })
 	})
 }
 
@@ -157,26 +153,23 @@ func (j job) probe(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return answer(func(setting probe.Setting) (figures []probe.Figure, err error) {
-		err = j.profiled(func() (err error) {
-			figures, err = p.Run(ctx, setting)
-			return err
-		})
-		return figures, err
+	return answer(func(setting probe.Setting) ([]probe.Figure, error) {
+		return profiled(j.Profile, func() ([]probe.Figure, error) { return p.Run(ctx, setting) })
 	})
 }
 
-func (j job) profiled(work func() error) error {
-	if j.Profile == "" {
+// profiled runs work under a CPU profile, unless its path is empty.
+func profiled[T any](path string, work func() (T, error)) (result T, err error) {
+	if path == "" {
 		return work()
 	}
-	file, err := os.Create(j.Profile)
+	file, err := os.Create(path)
 	if err != nil {
-		return err
+		return result, err
 	}
 	defer file.Close()
 	if err := pprof.StartCPUProfile(file); err != nil {
-		return err
+		return result, err
 	}
 	defer pprof.StopCPUProfile()
 	return work()

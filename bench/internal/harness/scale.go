@@ -32,16 +32,8 @@ func (p *Plan) RunScale(ctx context.Context, connections int) (row report.Scale,
 	if need := uint64(connections) + 100; limit.Max < need {
 		return row, fmt.Errorf("%d connections need %d descriptors, and `ulimit -Hn` allows %d", connections, need, limit.Max)
 	}
-	sys, err := system.Named(system.Gobinder)
-	if err != nil {
-		return row, err
-	}
-	t := trial{plan: p, system: sys, scenario: load.Scenario{Name: "scale"}, extraTime: time.Duration(connections) * 100 * time.Millisecond}
-	err = t.run(ctx, func(ctx context.Context) (err error) {
-		row, err = t.scale(ctx, connections)
-		return err
-	})
-	return row, err
+	t := &trial{plan: p, scenario: load.Scenario{Name: "scale"}, extraTime: time.Duration(connections) * 100 * time.Millisecond}
+	return runTrial(ctx, t, system.Gobinder, func(ctx context.Context) (report.Scale, error) { return t.scale(ctx, connections) })
 }
 
 func (t *trial) scale(ctx context.Context, connections int) (row report.Scale, err error) {

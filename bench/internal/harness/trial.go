@@ -22,40 +22,43 @@ import (
 // A trial is one measurement, made with processes of its own.
 type trial struct {
 	plan     *Plan
-	system   system.System
 	scenario load.Scenario // for a probe, only its name
 	work     system.Work
 	repeat   int
 	// extraTime is allowed for work whose length the plan does not set.
 	extraTime time.Duration
 
+	system   system.System
 	dir      string
+	cores    []int // all that may be used
 	core     int
 	children []*child.Process
 }
 
-// run starts the system's helper, calls measure, and ends every process.
-func (t *trial) run(ctx context.Context, measure func(context.Context) error) (err error) {
+// runTrial starts the named system's helper, calls measure, and ends every process.
+func runTrial[T any](ctx context.Context, t *trial, name string, measure func(context.Context) (T, error)) (result T, err error) {
+	if t.system, err = system.Named(name); err != nil {
+		return result, err
+	}
 	limit := 2*time.Minute + 2*t.stretch(t.plan.WarmUp+t.plan.Duration) + t.extraTime
 	ctx, cancel := context.WithTimeoutCause(ctx, limit, fmt.Errorf("it had not finished after %v", limit))
 	defer cancel()
 	defer t.cleanUp()
 	if err = t.prepare(ctx); err == nil {
-		err = measure(ctx)
+		result, err = measure(ctx)
 	}
 	if err != nil {
-		return fmt.Errorf("%s with %s: %w", t.scenario.Name, t.system.Name, err)
+		return result, fmt.Errorf("%s with %s: %w", t.scenario.Name, name, err)
 	}
-	return nil
+	return result, nil
 }
 
 func (t *trial) stretch(d time.Duration) time.Duration {
 	return d * time.Duration(max(t.scenario.Stretch, 1))
 }
 
-func (t *trial) prepare(ctx context.Context) error {
-	cores, err := child.Cores()
-	if err != nil {
+func (t *trial) prepare(ctx context.Context) (err error) {
+	if t.cores, err = child.Cores(); err != nil {
 		return err
 	}
 	if t.dir, err = os.MkdirTemp("", "bench"); err != nil {
@@ -63,7 +66,7 @@ func (t *trial) prepare(ctx context.Context) error {
 	}
 	t.core = child.AnyCore
 	if t.scenario.OneCore {
-		t.core = cores[len(cores)-1]
+		t.core = t.cores[len(t.cores)-1]
 	}
 	switch {
 	case t.system.Role == system.Ours:
@@ -175,11 +178,7 @@ func (t *trial) start(ctx context.Context, r role, count int) (started []*child.
 }
 
 func (t *trial) startBusyLoops(ctx context.Context) error {
-	cores, err := child.Cores()
-	if err != nil {
-		return err
-	}
-	for _, core := range cores {
+	for _, core := range t.cores {
 		p, err := t.startJob(ctx, job{Role: roleBusyLoop}, core)
 		if err != nil {
 			return err

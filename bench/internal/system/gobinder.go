@@ -80,10 +80,8 @@ func (c binderClient) Echo(ctx context.Context, payload, spare []byte) ([]byte, 
 func (c binderClient) posted(ctx context.Context) (int64, error) { return c.echo.Posted(ctx) }
 
 func (c binderClient) Feed(ctx context.Context) (Feed, error) {
-	return newPolledFeed(
-		func(payload []byte) error { return c.echo.Post(ctx, payload) },
-		func() (int64, error) { return c.echo.Posted(ctx) },
-	)
+	send := func(payload []byte) error { return c.echo.Post(ctx, payload) }
+	return newPolledFeed(send, func() (int64, error) { return c.posted(ctx) })
 }
 
 func (c binderClient) Records() Call { return structRecordEcho(c.echo.EchoRecords) }
