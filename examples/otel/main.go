@@ -54,12 +54,11 @@ type counter struct{ hello.UnimplementedIHello }
 
 // CountDown passes its context on, which is all that a handler does for tracing.
 func (counter) CountDown(ctx context.Context, start int32, listener hello.IHelloIListenerProxy) error {
-	defer listener.AsBinder().Release()
 	return listener.OnNumber(ctx, start)
 }
 
 func serve(ctx context.Context, process *binder.Process) error {
-	err := servicemanager.NewClient(process).Add(ctx, hello.IHelloServiceName, hello.NewIHelloStub(counter{}))
+	err := servicemanager.NewClient(process).Add(ctx, hello.IHelloServiceName, hello.NewIHelloStub(counter{}, binder.WithAutoRelease()))
 	if err == nil {
 		<-ctx.Done()
 	}

@@ -20,10 +20,7 @@ type step struct {
 	run  func(*machine)
 }
 
-// A failure is what fail panics with.
-type failure string
-
-func fail(format string, args ...any) { panic(failure(fmt.Sprintf(format, args...))) }
+func fail(format string, args ...any) { panic(fmt.Sprintf(format, args...)) }
 
 func must(err error) {
 	if err != nil {
