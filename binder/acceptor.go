@@ -6,8 +6,10 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/gobinder/gobinder/binder/internal/folder"
-	"github.com/gobinder/gobinder/binder/internal/stream"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // acceptPause is the wait after a failure such as running out of descriptors.
@@ -87,10 +89,7 @@ func (a *acceptor) serve(listener *folder.Listener) {
 			ok := a.acceptWaiting(listener)
 			a.mu.Unlock()
 			if !ok {
-				select {
-				case <-time.After(acceptPause):
-				case <-a.process.lifetime.Done():
-				}
+				_ = wait.Sleep(a.process.lifetime, acceptPause)
 			}
 		}
 	})
@@ -159,7 +158,7 @@ func (a *acceptor) admit(listener *folder.Listener, fd int, peer folder.Peer) {
 		c.start(fd)
 		return
 	}
-	stream.CloseFiles([]int{fd})
+	unix.Close(fd)
 	if !errors.Is(err, ErrClosed) {
 		p.log.report(slog.LevelWarn, "refused a connection", slog.Int("pid", peer.PID), slog.Any("cause", err))
 	}

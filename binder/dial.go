@@ -6,9 +6,11 @@ import (
 	"log/slog"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/gobinder/gobinder/binder/internal/folder"
-	"github.com/gobinder/gobinder/binder/internal/stream"
 	"github.com/gobinder/gobinder/binder/internal/wire"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // The waits between attempts to connect grow from the first to the second.
@@ -62,7 +64,7 @@ func (p *Process) connect(address wire.Address, since time.Duration) (*ownerConn
 	}
 	switch {
 	case current != c && err == nil:
-		stream.CloseFiles([]int{fd})
+		unix.Close(fd)
 	case current != c, gone:
 	case later:
 		go c.redial(err)
@@ -108,10 +110,7 @@ func (c *ownerConn) redial(cause error) {
 	p := c.process
 	p.log.report(slog.LevelWarn, "calls to a peer wait for a connection", slog.Int("pid", c.pid), slog.Any("cause", cause))
 	for pause := firstRedial; ; pause = min(2*pause, longestRedial) {
-		select {
-		case <-time.After(pause):
-		case <-p.lifetime.Done():
-		}
+		_ = wait.Sleep(p.lifetime, pause) // Close aborts the stream too
 		fd, err := 0, c.stream.Err()
 		if err == nil {
 			fd, _, err = p.dial(c.address, c.opened)

@@ -6,6 +6,8 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
+
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // A Handler serves the calls to a local object: it reads data and writes
@@ -36,7 +38,7 @@ type Local struct {
 
 	mu             sync.Mutex
 	holders        int
-	holdersChanged signal
+	holdersChanged wait.Signal
 }
 
 // A LocalOption configures [NewLocal].
@@ -151,14 +153,14 @@ func (l *Local) unpin()    {}
 func (l *Local) Holders() (n int, changed <-chan struct{}) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	return l.holders, l.holdersChanged.next()
+	return l.holders, l.holdersChanged.Next()
 }
 
 func (l *Local) addHolders(delta int) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.holders += delta
-	l.holdersChanged.raise()
+	l.holdersChanged.Raise()
 	if l.holders == 0 && l.onReleased != nil {
 		go l.onReleased()
 	}

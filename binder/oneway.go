@@ -8,6 +8,7 @@ import (
 	"sync"
 
 	"github.com/gobinder/gobinder/binder/internal/wire"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // localWindow bounds the cost of the oneway calls that an object's own process
@@ -37,7 +38,7 @@ type onewayQueue struct {
 	head, tail       *request
 	pushed, finished int64
 	localCost        int
-	progress         signal // a call has finished
+	progress         wait.Signal // a call has finished
 }
 
 // push reports whether the caller must have the queue run.
@@ -70,7 +71,7 @@ func (q *onewayQueue) finish(localCost int) bool {
 	defer q.mu.Unlock()
 	q.finished++
 	q.localCost -= localCost
-	q.progress.raise()
+	q.progress.Raise()
 	return q.head != nil
 }
 
@@ -85,25 +86,19 @@ func (q *onewayQueue) waiting() int {
 func (q *onewayQueue) flush(ctx context.Context) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for last := q.pushed; q.finished < last; {
-		if err := q.progress.wait(ctx, &q.mu); err != nil {
-			return err
-		}
-	}
-	return nil
+	last := q.pushed
+	return q.progress.Until(ctx, &q.mu, func() bool { return q.finished >= last })
 }
 
 // reserve waits for room in the local window.
 func (q *onewayQueue) reserve(ctx context.Context, cost int) error {
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	for q.localCost >= localWindow {
-		if err := q.progress.wait(ctx, &q.mu); err != nil {
-			return err
-		}
+	err := q.progress.Until(ctx, &q.mu, func() bool { return q.localCost < localWindow })
+	if err == nil {
+		q.localCost += cost
 	}
-	q.localCost += cost
-	return nil
+	return err
 }
 
 // postOneway queues a call from this process, and consumes its data.

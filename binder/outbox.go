@@ -6,6 +6,8 @@ import (
 	"log/slog"
 	"slices"
 	"sync"
+
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 const defaultBacklog = 4096
@@ -40,10 +42,10 @@ type Outbox[T Interface] struct {
 
 	mu       sync.Mutex
 	queue    []*letter[T]
-	sent     uint64        // numbers the calls; the last in the queue has this one
-	made     uint64        // the number of the last call that has returned
-	progress chan struct{} // if not nil, closed when made changes
-	sending  bool          // a goroutine is in deliver
+	sent     uint64      // numbers the calls; the last in the queue has this one
+	made     uint64      // the number of the last call that has returned
+	progress wait.Signal // made or closed has changed
+	sending  bool        // a goroutine is in deliver
 	closed   bool
 }
 
@@ -131,10 +133,7 @@ func (o *Outbox[T]) deliver() {
 		o.mu.Lock()
 
 		o.made = number
-		if o.progress != nil {
-			close(o.progress)
-			o.progress = nil
-		}
+		o.progress.Raise()
 	}
 	o.queue, o.sending = nil, false
 }
@@ -143,23 +142,9 @@ func (o *Outbox[T]) deliver() {
 // A oneway call has then left this process, which may exit; it need not have run.
 func (o *Outbox[T]) Drain(ctx context.Context) error {
 	o.mu.Lock()
-	for last := o.sent; o.made < last; {
-		if o.progress == nil {
-			o.progress = make(chan struct{})
-		}
-		progress := o.progress
-		o.mu.Unlock()
-		select {
-		case <-progress:
-		case <-o.ctx.Done():
-			return nil
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		o.mu.Lock()
-	}
-	o.mu.Unlock()
-	return nil
+	defer o.mu.Unlock()
+	last := o.sent
+	return o.progress.Until(ctx, &o.mu, func() bool { return o.made >= last || o.closed })
 }
 
 // Close drops the backlog, cancels the call under way and releases the listener.
@@ -168,6 +153,7 @@ func (o *Outbox[T]) Close() {
 	o.mu.Lock()
 	dropped, again := o.queue, o.closed
 	o.queue, o.closed = nil, true
+	o.progress.Raise()
 	o.mu.Unlock()
 	o.cancel()
 	if again {

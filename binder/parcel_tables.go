@@ -5,6 +5,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/gobinder/gobinder/binder/internal/descriptor"
 	"github.com/gobinder/gobinder/binder/internal/hook"
 	"github.com/gobinder/gobinder/binder/internal/pack"
 	"github.com/gobinder/gobinder/binder/internal/wire"
@@ -63,29 +64,13 @@ func (p *Parcel) WriteFile(f *os.File) {
 		p.failf(ErrBadValue, "a parcel holds at most %d files", wire.MaxFiles)
 		return
 	}
-	fd, err := duplicate(f)
+	fd, err := descriptor.Duplicate(f)
 	if err != nil {
 		p.failf(ErrBadValue, "file %q cannot be sent: %v", f.Name(), err)
 		return
 	}
 	p.data = pack.AppendIndex(p.grow(0), pack.FileTable, uint32(len(p.files)))
 	p.files = append(p.files, fd)
-}
-
-// duplicate avoids File.Fd, which may put the file into blocking mode.
-func duplicate(f *os.File) (int, error) {
-	raw, err := f.SyscallConn()
-	if err != nil {
-		return 0, err
-	}
-	var (
-		fd     int
-		dupErr error
-	)
-	if err := raw.Control(func(old uintptr) { fd, dupErr = unix.FcntlInt(old, unix.F_DUPFD_CLOEXEC, 0) }); err != nil {
-		return 0, err
-	}
-	return fd, dupErr
 }
 
 // ReadFile reads a file, which the reader must close.

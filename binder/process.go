@@ -14,6 +14,8 @@ import (
 	"github.com/gobinder/gobinder/binder/internal/folder"
 	"github.com/gobinder/gobinder/binder/internal/stream"
 	"github.com/gobinder/gobinder/binder/internal/wire"
+	"github.com/gobinder/gobinder/internal/awake"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // catchUpLimit bounds the wait for a peer that sends as fast as it is read.
@@ -202,10 +204,8 @@ func (p *Process) drain(ctx context.Context) error {
 			break
 		}
 		// Descriptors ran short, and hanging up may have freed some.
-		select {
-		case <-time.After(acceptPause):
-		case <-ctx.Done():
-			return ctx.Err()
+		if err := wait.Sleep(ctx, acceptPause); err != nil {
+			return err
 		}
 	}
 	if err := p.awaitQuiet(ctx); err != nil {
@@ -239,30 +239,15 @@ func (p *Process) hangUp(ctx context.Context) error {
 		c.stream.Hangup()
 	}
 	for _, c := range holders {
-		if err := await(ctx, c.ended); err != nil {
+		if err := wait.For(ctx, c.ended); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-// await prefers done if ctx has ended too.
-func await(ctx context.Context, done <-chan struct{}) error {
-	select {
-	case <-done:
-		return nil
-	case <-ctx.Done():
-	}
-	select {
-	case <-done:
-		return nil
-	default:
-		return ctx.Err()
-	}
-}
-
 func (p *Process) awaitQuiet(ctx context.Context) error {
-	defer p.signalQuiet() // for another Shutdown
+	defer wait.Wake(p.quiet) // for another Shutdown
 	for p.accepted.Load() > 0 {
 		select {
 		case <-p.quiet:
@@ -277,14 +262,7 @@ func (p *Process) awaitQuiet(ctx context.Context) error {
 
 func (p *Process) finishCall() {
 	if p.accepted.Add(-1) == 0 && p.refusing.Load() {
-		p.signalQuiet()
-	}
-}
-
-func (p *Process) signalQuiet() {
-	select {
-	case p.quiet <- struct{}{}:
-	default:
+		wait.Wake(p.quiet)
 	}
 }
 
@@ -315,21 +293,12 @@ func (p *Process) reapHolders() bool {
 	return len(ends) > 0
 }
 
-// awaitAll waits for up to catchUpLimit. It counts that in steps, so that a
-// pause of this process uses up only one.
+// awaitAll waits for up to catchUpLimit, or longer if this process is paused.
 func awaitAll(ctx context.Context, pending []<-chan struct{}) {
-	const steps = 10
-	ticker := time.NewTicker(catchUpLimit / steps)
-	defer ticker.Stop()
-	for left := steps; left > 0 && len(pending) > 0; {
-		select {
-		case <-pending[0]:
-			pending = pending[1:]
-		case <-ticker.C:
-			left--
-		case <-ctx.Done():
-			return
-		}
+	ctx, cancel := awake.WithTimeout(ctx, catchUpLimit)
+	defer cancel()
+	for _, done := range pending {
+		_ = wait.For(ctx, done)
 	}
 }
 

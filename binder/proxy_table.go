@@ -1,6 +1,7 @@
 package binder
 
 import (
+	"cmp"
 	"context"
 	"runtime"
 	"slices"
@@ -8,6 +9,7 @@ import (
 	"weak"
 
 	"github.com/gobinder/gobinder/binder/internal/wire"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // A proxyTable has the proxies of one connection, with their death links and
@@ -29,7 +31,7 @@ type proxyTable struct {
 	barrier    uint32 // the ID of the latest one sent
 	retired    bool   // the process has forgotten the connection
 	onewayCost int
-	changed    signal // something that senders wait for
+	changed    wait.Signal // something that senders wait for
 }
 
 // adopt returns the pinned proxy for a claim, or nil if the connection has
@@ -134,7 +136,7 @@ func (t *proxyTable) retire(barrier uint32) bool {
 func (t *proxyTable) greeted(peer *wire.Hello) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.changed.raise()
+	t.changed.Raise()
 	if peer.Has(wire.FeatureFinalCredit) {
 		return
 	}
@@ -145,22 +147,20 @@ func (t *proxyTable) greeted(peer *wire.Hello) {
 }
 
 // await calls ready under the lock, and again after each change, until it
-// reports true, the object is dead or draining, or ctx ends.
+// reports true, the object is dead, or ctx ends.
 func (t *proxyTable) await(ctx context.Context, r *remoteRef, ready func() bool) error {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	for {
-		if !t.conn.alive() || r.dead.Load() {
-			t.markDead(r)
-			return t.conn.deathError()
-		}
-		if ready() {
-			return nil
-		}
-		if err := t.changed.wait(ctx, &t.mu); err != nil {
-			return err
-		}
+	var dead bool
+	err := t.changed.Until(ctx, &t.mu, func() bool {
+		dead = !t.conn.alive() || r.dead.Load()
+		return dead || ready()
+	})
+	if dead {
+		t.markDead(r)
+		return t.conn.deathError()
 	}
+	return err
 }
 
 // admitOneway waits until the owner has room for a oneway call, and takes it.
@@ -178,17 +178,14 @@ func (t *proxyTable) admitOneway(ctx context.Context, r *remoteRef, cost int) er
 		r.onewayCost += cost
 		return true
 	})
-	if err != nil {
-		return err
-	}
-	return refusal
+	return cmp.Or(err, refusal)
 }
 
 // credit returns quota to the connection, if handle is 0, or else to that object.
 func (t *proxyTable) credit(handle uint32, amount int) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	t.changed.raise()
+	t.changed.Raise()
 	if handle == 0 {
 		t.onewayCost -= amount
 	} else if r := t.byHandle[handle]; r != nil {
@@ -255,7 +252,7 @@ func (t *proxyTable) ownerGone() {
 // markDead fires a proxy's links, on a goroutine that ends with the last of them.
 func (t *proxyTable) markDead(r *remoteRef) {
 	r.dead.Store(true)
-	t.changed.raise()
+	t.changed.Raise()
 	links := r.links
 	if len(links) == 0 {
 		return

@@ -3,6 +3,8 @@ package binder
 import (
 	"context"
 	"time"
+
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // The calls that a traced object makes on its tracer's sink.
@@ -54,10 +56,7 @@ func Trace(ctx context.Context, obj Interface) (*Tracer, error) {
 	data.WriteObject(NewLocal("gobinder.TraceSink", func(_ context.Context, code Code, data, _ *Parcel) error {
 		switch code {
 		case sinkStarted:
-			select {
-			case started <- struct{}{}:
-			default:
-			}
+			wait.Wake(started)
 		case sinkEvent:
 			if event := readTraceEvent(data); data.Err() == nil {
 				select {

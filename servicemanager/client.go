@@ -13,6 +13,7 @@ import (
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/internal/awake"
+	"github.com/gobinder/gobinder/internal/wait"
 	"github.com/gobinder/gobinder/servicemanager/internal/wire"
 )
 
@@ -109,10 +110,7 @@ func (c *Client) Close() {
 	c.close(errClosed)
 	limited, cancel := awake.WithTimeout(context.Background(), withdrawTimeout)
 	defer cancel()
-	select {
-	case <-c.done:
-	case <-limited.Done():
-	}
+	_ = wait.For(limited, c.done)
 }
 
 // withdrawNames does now what a drain would do, and waits as Close does.
@@ -195,12 +193,10 @@ func (c *Client) Remove(ctx context.Context, name string) (err error) {
 	if n == nil {
 		return binder.Errorf(binder.ErrIllegalState, "this client has not added it, or it has been replaced")
 	}
-	select {
-	case <-n.done:
-		return n.err
-	case <-ctx.Done():
-		return ctx.Err()
+	if err := wait.For(ctx, n.done); err != nil {
+		return err
 	}
+	return n.err
 }
 
 // List describes the registered services, sorted by name. With priorities

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/internal/wait"
 	"github.com/gobinder/gobinder/servicemanager/internal/wire"
 )
 
@@ -124,11 +125,8 @@ func (c *connector) awaitManager(ctx context.Context) error {
 // backOff waits before an attempt, for longer the more have failed, and not at
 // all before the first. It returns the error of ctx.
 func backOff(ctx context.Context, failures int) error {
-	if failures > 0 {
-		select {
-		case <-time.After(min(time.Millisecond<<min(failures, 10), maxRetryDelay)):
-		case <-ctx.Done():
-		}
+	if failures == 0 {
+		return ctx.Err()
 	}
-	return ctx.Err()
+	return wait.Sleep(ctx, min(time.Millisecond<<min(failures, 10), maxRetryDelay))
 }

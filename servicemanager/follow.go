@@ -8,6 +8,7 @@ import (
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/internal/awake"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // tearDownTimeout is how long an owner that is being left gets to answer.
@@ -29,7 +30,7 @@ type Follower[T binder.Interface] struct {
 	mu      sync.Mutex
 	owner   binder.Object // nil unless one is set up; run holds it
 	err     error         // why the last attempt to set one up failed
-	changed chan struct{} // closed and replaced when either changes
+	changed wait.Signal   // either has changed
 }
 
 // Follow follows a name until the follower or the client is closed. It returns
@@ -54,7 +55,7 @@ func Follow[T binder.Interface](c *Client, name string, wrap func(binder.Object)
 	}
 	f := &Follower[T]{
 		client: c, name: name, wrap: wrap, setUp: setUp, tearDown: tearDown,
-		registered: make(chan struct{}, 1), done: make(chan struct{}), changed: make(chan struct{}),
+		registered: make(chan struct{}, 1), done: make(chan struct{}),
 	}
 	f.open, f.close = context.WithCancel(c.open)
 	go f.run()
@@ -156,18 +157,17 @@ func (f *Follower[T]) state(spent binder.Object) (owner binder.Object, changed <
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	if f.owner == nil || f.owner == spent || !f.owner.IsAlive() {
-		return nil, f.changed, f.err
+		return nil, f.changed.Next(), f.err
 	}
 	f.owner.Retain()
-	return f.owner, f.changed, nil
+	return f.owner, f.changed.Next(), nil
 }
 
 func (f *Follower[T]) setState(owner binder.Object, err error) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
 	f.owner, f.err = owner, err
-	close(f.changed)
-	f.changed = make(chan struct{})
+	f.changed.Raise()
 }
 
 // run is the follower's goroutine. Notices only tell it to look the name up
@@ -197,10 +197,7 @@ func (f *Follower[T]) run() {
 
 func (f *Follower[T]) onRegistration(service binder.Object) {
 	service.Release()
-	select {
-	case f.registered <- struct{}{}:
-	default:
-	}
+	wait.Wake(f.registered)
 }
 
 // followOwner returns, and releases the owner, once that is no longer the one to follow.
@@ -245,12 +242,7 @@ func (f *Follower[T]) undoSetUp(service T) {
 
 // awaitSuccessor returns when the name leads to another object than owner, or ctx ends.
 func (f *Follower[T]) awaitSuccessor(ctx context.Context, owner binder.Object) {
-	for {
-		select {
-		case <-f.registered:
-		case <-ctx.Done():
-			return
-		}
+	for wait.For(ctx, f.registered) == nil {
 		// The owner serves on until there is an answer.
 		found, err := f.client.Wait(ctx, f.name)
 		for failures := 1; err != nil; failures++ {

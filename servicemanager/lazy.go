@@ -11,6 +11,7 @@ import (
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/internal/awake"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // releaseTimeout is how long retiring services wait for the manager to let go
@@ -53,10 +54,7 @@ func (l *Lazy) Done() <-chan struct{} { return l.done }
 // Persist keeps the services from retiring while it is set.
 func (l *Lazy) Persist(persist bool) {
 	l.persist.Store(persist)
-	select {
-	case l.persistChanged <- struct{}{}:
-	default:
-	}
+	wait.Wake(l.persistChanged)
 }
 
 // run retires in two steps, because a lookup can cross the first: it removes

@@ -3,12 +3,14 @@ package servicemanager
 import (
 	"context"
 	"errors"
+	"maps"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/internal/awake"
+	"github.com/gobinder/gobinder/internal/wait"
 	"github.com/gobinder/gobinder/servicemanager/internal/wire"
 )
 
@@ -46,10 +48,8 @@ func (drop registrant) OnReplaced(context.Context) error {
 func (n *nameRecord) establish(ctx context.Context, managers *connector) (*managerConn, error) {
 	for _, other := range n.table.others(n) {
 		if other.wanted.Err() != nil { // its withdrawal must not overtake this put
-			select {
-			case <-other.done:
-			case <-ctx.Done():
-				return nil, ctx.Err()
+			if err := wait.For(ctx, other.done); err != nil {
+				return nil, err
 			}
 		}
 	}
@@ -88,16 +88,9 @@ func (n *nameRecord) put(ctx context.Context, manager *managerConn) error {
 		return err
 	}
 	if time.Since(began) > slowCall {
-		n.doubt()
+		wait.Wake(n.suspect)
 	}
 	return nil
-}
-
-func (n *nameRecord) doubt() {
-	select {
-	case n.suspect <- struct{}{}:
-	default:
-	}
 }
 
 func (n *nameRecord) lost() bool {
@@ -112,10 +105,7 @@ func (n *nameRecord) awaitLoss(ctx context.Context, manager *managerConn) {
 	connected, cancel := either(ctx, manager.alive)
 	defer cancel()
 	if !n.watched {
-		select {
-		case <-n.suspect:
-		case <-connected.Done():
-		}
+		_ = wait.For(connected, n.suspect)
 		return
 	}
 	awaitRelease(connected, n.registration.Registrant)
@@ -140,7 +130,7 @@ func (n *nameRecord) withdraw(ctx context.Context, manager *managerConn) error {
 		return err
 	}
 	for _, other := range others {
-		other.doubt() // this one may have displaced it
+		wait.Wake(other.suspect) // this one may have displaced it
 	}
 	return nil
 }
@@ -222,15 +212,9 @@ func (t *nameTable) drop(name string) *nameRecord {
 // awaitWithdrawals waits until the records that are there now are done, or ctx ends.
 func (t *nameTable) awaitWithdrawals(ctx context.Context) {
 	t.mu.Lock()
-	var all []*nameRecord
-	for _, records := range t.records {
-		all = append(all, records...)
-	}
+	all := slices.Concat(slices.Collect(maps.Values(t.records))...)
 	t.mu.Unlock()
 	for _, n := range all {
-		select {
-		case <-n.done:
-		case <-ctx.Done():
-		}
+		_ = wait.For(ctx, n.done)
 	}
 }

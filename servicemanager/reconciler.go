@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // A record is something that a manager keeps for the client: a name or a
@@ -142,8 +143,8 @@ func (r *reconciler) withdraw(rec record, holder *managerConn) error {
 
 // isRefusal tells the manager's own answer from trouble on the way to it.
 func isRefusal(err error) bool {
-	var exception *binder.Exception
-	return errors.As(err, &exception)
+	_, refused := errors.AsType[*binder.Exception](err)
+	return refused
 }
 
 // awaitRelease waits until no process holds the object, or ctx ends. An object
@@ -155,10 +156,7 @@ func awaitRelease(ctx context.Context, object binder.Interface) {
 		if holders == 0 {
 			return
 		}
-		select {
-		case <-changed:
-		case <-ctx.Done():
-		}
+		_ = wait.For(ctx, changed)
 	}
 }
 

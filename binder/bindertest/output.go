@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/gobinder/gobinder/internal/safetext"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 const (
@@ -17,25 +18,22 @@ const (
 type output struct {
 	mu   sync.Mutex
 	text []byte
-	grew chan struct{}
+	grew wait.Signal
 }
-
-func newOutput() *output { return &output{grew: make(chan struct{})} }
 
 func (o *output) Write(p []byte) (int, error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.text = append(o.text, p...)
 	o.text = o.text[max(0, len(o.text)-maxOutput):]
-	close(o.grew)
-	o.grew = make(chan struct{})
+	o.grew.Raise()
 	return len(p), nil
 }
 
 func (o *output) read() (text string, grew <-chan struct{}) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return string(o.text), o.grew
+	return string(o.text), o.grew.Next()
 }
 
 // Output returns the last 4 MiB that the child wrote to stdout and stderr, over all its restarts.

@@ -8,13 +8,14 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/gobinder/gobinder/binder/internal/descriptor"
+	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
 const (
 	// standardStreams is a limit under which no descriptor is free.
 	standardStreams = 3
-	// maxPerMessage is the most descriptors that the kernel passes at once.
-	maxPerMessage = 253
 	// spareDescriptors is what a child can still open while it can send none.
 	spareDescriptors = 200
 )
@@ -86,8 +87,8 @@ func (s *shortage) ExhaustDescriptorsInTransit(bool, *struct{}) error {
 	}
 	limit := len(open) + spareDescriptors
 	// These alone pass the limit, since the user's others may arrive at any moment.
-	rights := unix.UnixRights(slices.Repeat([]int{unix.Stdin}, maxPerMessage)...)
-	for sent := 0; sent <= limit; sent += maxPerMessage {
+	rights := unix.UnixRights(slices.Repeat([]int{unix.Stdin}, wire.MaxFiles)...)
+	for sent := 0; sent <= limit; sent += wire.MaxFiles {
 		if err := unix.Sendmsg(pair[0], []byte{0}, rights, nil, 0); err != nil {
 			return fmt.Errorf("put descriptors in transit: %w", err)
 		}
@@ -105,9 +106,7 @@ func (s *shortage) ExhaustDescriptorsInTransit(bool, *struct{}) error {
 func (s *shortage) RestoreDescriptors(bool, *struct{}) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for _, fd := range s.sockets {
-		unix.Close(fd)
-	}
+	descriptor.CloseAll(s.sockets)
 	normal := s.normal
 	s.sockets, s.normal = nil, nil
 	return unix.Setrlimit(unix.RLIMIT_NOFILE, normal)

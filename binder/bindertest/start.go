@@ -85,7 +85,7 @@ func (c *Context) startSelf(s childSettings, args []string) *Child {
 // addChild launches a child that the context will stop and check.
 func (c *Context) addChild(s childSettings, path string, command []string) *Child {
 	c.t.Helper()
-	child := &Child{childSettings: s, t: c.t, context: c, path: path, argv: command, output: newOutput()}
+	child := &Child{childSettings: s, t: c.t, context: c, path: path, argv: command, output: new(output)}
 	c.children = append(c.children, child)
 	child.launch()
 	return child

@@ -8,6 +8,8 @@ import (
 	"syscall"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // A bell is one end of a queue's socket. A byte wakes the other end, and the
@@ -53,10 +55,7 @@ func (b *bell) listen() {
 	}
 	// One receive a Read, so that close can stop a peer that never stops ringing.
 	for b.raw.Read(receive) == nil && result == nil && n > 0 {
-		select {
-		case b.rung <- struct{}{}:
-		default:
-		}
+		wait.Wake(b.rung)
 	}
 }
 

@@ -8,6 +8,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/gobinder/gobinder/binder/internal/descriptor"
 )
 
 const (
@@ -144,17 +146,11 @@ func receiveTwoDescriptors(socket int, data []byte) (fds []int, err error) {
 	if err != nil {
 		return nil, fmt.Errorf("receive a queue's memory: %w", err)
 	}
-	messages, _ := unix.ParseSocketControlMessage(control[:n]) // the kernel wrote them
-	for _, message := range messages {
-		rights, _ := unix.ParseUnixRights(&message) // other kinds of message hold none
-		fds = append(fds, rights...)
-	}
+	fds = descriptor.Received(control[:n])
 	if len(fds) == 2 {
 		return fds, nil
 	}
-	for _, fd := range fds {
-		unix.Close(fd)
-	}
+	descriptor.CloseAll(fds)
 	if flags&unix.MSG_CTRUNC != 0 {
 		return nil, fmt.Errorf("receive a queue's memory: %w", unix.EMFILE)
 	}

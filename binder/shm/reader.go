@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"io"
 	"os"
+
+	"github.com/gobinder/gobinder/binder/internal/descriptor"
 )
 
 // A Reader is the end of a frame queue that takes the frames. One goroutine may
@@ -17,7 +19,7 @@ type Reader struct{ end *end }
 // binder.ErrBadValue.
 func OpenReader(file *os.File) (*Reader, error) {
 	var m memory
-	err := withDescriptor(file, func(socket int) (err error) {
+	err := descriptor.Use(file, func(socket int) (err error) {
 		m, err = receiveMemory(socket)
 		return err
 	})

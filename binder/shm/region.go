@@ -10,12 +10,10 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/gobinder/gobinder/binder"
+	"github.com/gobinder/gobinder/binder/internal/descriptor"
 )
 
-const (
-	maxRegionBytes = 1 << 30
-	sizeSeals      = unix.F_SEAL_SHRINK | unix.F_SEAL_GROW
-)
+const maxRegionBytes = 1 << 30
 
 // Access is what the receiver of a region needs of it.
 type Access int
@@ -42,15 +40,8 @@ func NewRegion(size int) (*Region, error) {
 	if err := checkSize(int64(size)); err != nil {
 		return nil, err
 	}
-	fd, err := unix.MemfdCreate("gobinder-region", unix.MFD_CLOEXEC|unix.MFD_ALLOW_SEALING)
+	fd, err := descriptor.NewMemory("gobinder-region", size, 0)
 	if err != nil {
-		return nil, fmt.Errorf("create a region: %w", err)
-	}
-	if err = unix.Ftruncate(fd, int64(size)); err == nil {
-		err = addSeals(fd, sizeSeals)
-	}
-	if err != nil {
-		unix.Close(fd)
 		return nil, fmt.Errorf("create a region: %w", err)
 	}
 	return adopt(fd, ReadWrite)
@@ -60,11 +51,7 @@ func NewRegion(size int) (*Region, error) {
 // closes file. Anything but a region that allows access is refused with
 // [binder.ErrBadValue].
 func OpenRegion(file *os.File, access Access) (*Region, error) {
-	var fd int
-	err := withDescriptor(file, func(original int) (err error) {
-		fd, err = unix.FcntlInt(uintptr(original), unix.F_DUPFD_CLOEXEC, 0)
-		return err
-	})
+	fd, err := descriptor.Duplicate(file)
 	if err != nil {
 		return nil, fmt.Errorf("open a region: %w", err)
 	}
@@ -81,22 +68,12 @@ func adopt(fd int, access Access) (*Region, error) {
 	return &Region{file: os.NewFile(uintptr(fd), "shared memory"), bytes: bytes}, nil
 }
 
-// mapSealed refuses memory that could go away, since touching that raises SIGBUS.
 func mapSealed(fd int, access Access) ([]byte, error) {
-	// The seals come first: only then can the size be believed.
-	seals, err := unix.FcntlInt(uintptr(fd), unix.F_GET_SEALS, 0)
-	if err != nil || seals&sizeSeals != sizeSeals {
-		return nil, badValuef("the file is not shared memory with a sealed size")
+	size, seals, err := descriptor.CheckMemory(fd)
+	if err != nil {
+		return nil, badValuef("%v", err)
 	}
-	var stat unix.Stat_t
-	var fs unix.Statfs_t
-	if err := errors.Join(unix.Fstat(fd, &stat), unix.Fstatfs(fd, &fs)); err != nil {
-		return nil, fmt.Errorf("examine a region: %w", err)
-	}
-	if fs.Type != unix.TMPFS_MAGIC {
-		return nil, badValuef("the region is made of huge pages, which can run out")
-	}
-	if err := checkSize(stat.Size); err != nil {
+	if err := checkSize(size); err != nil {
 		return nil, err
 	}
 
@@ -113,7 +90,7 @@ func mapSealed(fd int, access Access) ([]byte, error) {
 	case access == Frozen:
 		return nil, badValuef("the region is not frozen")
 	}
-	bytes, err := unix.Mmap(fd, 0, int(stat.Size), protection, sharing)
+	bytes, err := unix.Mmap(fd, 0, int(size), protection, sharing)
 	if errors.Is(err, unix.EPERM) || errors.Is(err, unix.EACCES) {
 		return nil, badValuef("the region is frozen, or does not allow this access")
 	}
@@ -134,7 +111,7 @@ func (r *Region) File() *os.File { return r.file }
 // check them and then rely on them. Call it before sending the region: it fails
 // if the region is open anywhere else. Whatever the result, do not write again.
 func (r *Region) Freeze() error {
-	err := withDescriptor(r.file, func(fd int) error {
+	err := descriptor.Use(r.file, func(fd int) error {
 		if seals, err := unix.FcntlInt(uintptr(fd), unix.F_GET_SEALS, 0); err != nil || seals&unix.F_SEAL_WRITE != 0 {
 			return err
 		}
@@ -144,7 +121,7 @@ func (r *Region) Freeze() error {
 		if _, err := unix.MmapPtr(fd, 0, address, size, unix.PROT_READ, unix.MAP_PRIVATE|unix.MAP_FIXED); err != nil {
 			return err
 		}
-		return addSeals(fd, unix.F_SEAL_WRITE)
+		return descriptor.Seal(fd, unix.F_SEAL_WRITE)
 	})
 	if errors.Is(err, unix.EBUSY) {
 		return fmt.Errorf("%w: a region that is open elsewhere cannot be frozen", binder.ErrInvalidOperation)
@@ -157,7 +134,7 @@ func (r *Region) Freeze() error {
 
 // keepWriting leaves this end's mapping the only way to change the region.
 func (r *Region) keepWriting() error {
-	return withDescriptor(r.file, func(fd int) error { return addSeals(fd, unix.F_SEAL_FUTURE_WRITE) })
+	return descriptor.Use(r.file, func(fd int) error { return descriptor.Seal(fd, unix.F_SEAL_FUTURE_WRITE) })
 }
 
 // Close unmaps the region. Other holders keep theirs.
@@ -178,24 +155,6 @@ func checkSize(size int64) error {
 	return nil
 }
 
-func addSeals(fd, seals int) error {
-	_, err := unix.FcntlInt(uintptr(fd), unix.F_ADD_SEALS, seals)
-	return err
-}
-
 func badValuef(format string, args ...any) error {
 	return fmt.Errorf("%w: %s", binder.ErrBadValue, fmt.Sprintf(format, args...))
-}
-
-// withDescriptor avoids File.Fd, which may put the file into blocking mode.
-func withDescriptor(file *os.File, use func(fd int) error) error {
-	raw, err := file.SyscallConn()
-	if err != nil {
-		return err
-	}
-	var useErr error
-	if err := raw.Control(func(fd uintptr) { useErr = use(int(fd)) }); err != nil {
-		return err
-	}
-	return useErr
 }

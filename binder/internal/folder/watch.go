@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 const pollPeriod = 200 * time.Millisecond
@@ -57,10 +59,7 @@ func (w *watch) wait() {
 		_, _ = w.events.Read(events[:])
 		return
 	}
-	select {
-	case <-time.After(pollPeriod):
-	case <-w.ctx.Done():
-	}
+	_ = wait.Sleep(w.ctx, pollPeriod)
 }
 
 func (w *watch) close() {

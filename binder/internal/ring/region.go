@@ -24,6 +24,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/gobinder/gobinder/binder/internal/descriptor"
 )
 
 const (
@@ -32,8 +34,6 @@ const (
 	// controlSize is a multiple of every page size, so data pages can be freed.
 	controlSize = 64 << 10
 	regionSize  = controlSize + 2*Capacity
-
-	sizeSeals = unix.F_SEAL_SHRINK | unix.F_SEAL_GROW
 )
 
 // ErrCorrupt says that the peer's position is impossible.
@@ -62,39 +62,26 @@ type Region struct {
 
 // Create makes a region, and the descriptor from which the peer opens it.
 func Create() (*Region, int, error) {
-	fd, err := unix.MemfdCreate("gobinder", unix.MFD_CLOEXEC|unix.MFD_ALLOW_SEALING)
+	fd, err := descriptor.NewMemory("gobinder", regionSize, unix.F_SEAL_SEAL)
 	if err != nil {
 		return nil, 0, fmt.Errorf("creating shared memory: %w", err)
 	}
-	var region *Region
-	if err = unix.Ftruncate(fd, regionSize); err == nil {
-		_, err = unix.FcntlInt(uintptr(fd), unix.F_ADD_SEALS, sizeSeals|unix.F_SEAL_SEAL)
-	}
-	if err == nil {
-		region, err = mapRegion(fd, 0)
-	}
+	region, err := mapRegion(fd, 0)
 	if err != nil {
 		unix.Close(fd)
-		return nil, 0, fmt.Errorf("preparing shared memory: %w", err)
+		return nil, 0, err
 	}
 	return region, fd, nil
 }
 
-// Open maps a region that the peer created. It refuses memory that the peer
-// could take away, because touching that would raise SIGBUS.
+// Open maps a region that the peer created, unless the peer could take it away.
 func Open(fd int) (*Region, error) {
-	var (
-		stat unix.Stat_t
-		fs   unix.Statfs_t
-	)
-	seals, err := unix.FcntlInt(uintptr(fd), unix.F_GET_SEALS, 0)
-	switch {
-	case err != nil || seals&sizeSeals != sizeSeals:
-		return nil, errors.New("the shared memory is not sealed against resizing")
-	case unix.Fstat(fd, &stat) != nil || stat.Size != regionSize:
-		return nil, fmt.Errorf("the shared memory has %d bytes, not %d", stat.Size, regionSize)
-	case unix.Fstatfs(fd, &fs) != nil || fs.Type != unix.TMPFS_MAGIC:
-		return nil, errors.New("the shared memory is not made of ordinary pages")
+	size, _, err := descriptor.CheckMemory(fd)
+	if err != nil {
+		return nil, err
+	}
+	if size != regionSize {
+		return nil, fmt.Errorf("the shared memory has %d bytes, not %d", size, regionSize)
 	}
 	return mapRegion(fd, 1)
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 
 	"github.com/gobinder/gobinder/binder/internal/buffer"
+	"github.com/gobinder/gobinder/binder/internal/descriptor"
 	"github.com/gobinder/gobinder/binder/internal/ring"
 )
 
@@ -32,7 +33,7 @@ func (c *chunk) takes(s *span) bool {
 
 func (c *chunk) release() {
 	c.buffer.Release(c.wipe)
-	CloseFiles(c.files)
+	descriptor.CloseAll(c.files)
 	*c = chunk{}
 }
 
@@ -67,7 +68,7 @@ func (q *queue) frontDropped() func(error) { return q.chunks[0].dropped }
 // closeFrontFiles returns how many there were.
 func (q *queue) closeFrontFiles() int {
 	files := q.chunks[0].files
-	CloseFiles(files)
+	descriptor.CloseAll(files)
 	q.chunks[0].files = nil
 	return len(files)
 }

@@ -9,6 +9,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/gobinder/gobinder/binder/internal/buffer"
+	"github.com/gobinder/gobinder/binder/internal/descriptor"
 	"github.com/gobinder/gobinder/binder/internal/ring"
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
@@ -38,7 +39,7 @@ type Frame struct {
 // Release frees what the frame holds.
 func (f *Frame) Release() {
 	f.Body.Release(f.secret())
-	CloseFiles(f.Files)
+	descriptor.CloseAll(f.Files)
 	f.Body, f.Files = nil, nil
 }
 
@@ -332,7 +333,7 @@ func (r *reader) discard() {
 	r.frame.Release()
 	r.refundBody()
 	for _, b := range r.batches {
-		CloseFiles(b.files)
+		descriptor.CloseAll(b.files)
 	}
 	r.batches = nil
 }

@@ -6,6 +6,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/gobinder/gobinder/binder/internal/descriptor"
 	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
@@ -90,14 +91,7 @@ func (r *receiver) receive(fd int, b []byte) (int, *batch, error) {
 	if r.message.Controllen == 0 && !truncated {
 		return int(n), nil, nil
 	}
-	got := &batch{truncated: truncated}
-	messages, _ := unix.ParseSocketControlMessage(r.control[:r.message.Controllen]) // the kernel wrote them
-	for i := range messages {
-		if files, err := unix.ParseUnixRights(&messages[i]); err == nil {
-			got.files = append(got.files, files...)
-		}
-	}
-	return int(n), got, nil
+	return int(n), &batch{descriptor.Received(r.control[:r.message.Controllen]), truncated}, nil
 }
 
 func hungUp(fd int) bool {
@@ -109,19 +103,12 @@ func hungUp(fd int) bool {
 	}
 }
 
-// CloseFiles closes descriptors.
-func CloseFiles(files []int) {
-	for _, fd := range files {
-		unix.Close(fd)
-	}
-}
-
 func duplicateFiles(files []int) ([]int, error) {
 	var copies []int
 	for _, fd := range files {
 		c, err := unix.FcntlInt(uintptr(fd), unix.F_DUPFD_CLOEXEC, 0)
 		if err != nil {
-			CloseFiles(copies)
+			descriptor.CloseAll(copies)
 			return nil, err
 		}
 		copies = append(copies, c)

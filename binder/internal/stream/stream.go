@@ -64,7 +64,7 @@ type Stream struct {
 func New(scheduler *Scheduler, config Config) *Stream {
 	s := &Stream{config: config, scheduler: scheduler, fd: -1, reading: true}
 	s.in.stream = s
-	s.initWriter(s)
+	s.stream, s.retry = s, make(chan struct{}, 1)
 	return s
 }
 

@@ -12,6 +12,7 @@ import (
 
 	"github.com/gobinder/gobinder/binder/internal/ring"
 	"github.com/gobinder/gobinder/binder/internal/wire"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 var (
@@ -49,7 +50,7 @@ type Writer struct {
 	started, broken bool
 	flushing        bool
 	queue           queue
-	progress        chan struct{} // closed when the queue shrinks or the stream breaks
+	progress        wait.Signal // the queue has shrunk, or the stream has broken
 	shared          sharedMemory
 	header          [wire.HeaderSize]byte
 	sender          sender
@@ -70,11 +71,6 @@ func (s *span) advance(n int) {
 		step := min(n, len(part))
 		s.parts[i], n = part[step:], n-step
 	}
-}
-
-func (w *Writer) initWriter(s *Stream) {
-	w.stream = s
-	w.retry = make(chan struct{}, 1)
 }
 
 // startWriting sends what was queued while the stream had no socket.
@@ -242,7 +238,7 @@ func (w *Writer) closeFrontFiles() {
 func (w *Writer) pop(n int) {
 	w.queue.pop(n)
 	w.backlog.Add(-int64(n))
-	w.announce()
+	w.progress.Raise()
 }
 
 // askForRoom arranges a retry once s can go on. It reports false if it can now.
@@ -257,23 +253,9 @@ func (w *Writer) askForRoom(s *span) bool {
 // peerProgressed is told of each event and bell, which may mean that the peer has read.
 func (w *Writer) peerProgressed() {
 	if w.backlog.Load() > 0 {
-		w.wakeFlusher()
+		wait.Wake(w.retry)
 	}
 	w.shared.retryTrim()
-}
-
-func (w *Writer) wakeFlusher() {
-	select {
-	case w.retry <- struct{}{}:
-	default:
-	}
-}
-
-func (w *Writer) announce() {
-	if w.progress != nil {
-		close(w.progress)
-		w.progress = nil
-	}
 }
 
 // fail gives up on sending. If the peer has merely gone, the reader still gets
@@ -291,8 +273,8 @@ func (w *Writer) dropQueue() {
 	w.broken = true
 	w.queue.clear()
 	w.backlog.Store(0)
-	w.announce()
-	w.wakeFlusher()
+	w.progress.Raise()
+	wait.Wake(w.retry)
 }
 
 func (w *Writer) closeWriter() {
@@ -324,24 +306,11 @@ func (w *Writer) AwaitMark(ctx context.Context, mark Mark) error {
 }
 
 func (w *Writer) await(ctx context.Context, reached func() bool) error {
-	for {
-		w.mu.Lock()
-		done, broken := reached(), w.broken
-		if w.progress == nil {
-			w.progress = make(chan struct{})
-		}
-		progress := w.progress
-		w.mu.Unlock()
-		if done {
-			return nil
-		}
-		if broken {
-			return ErrBroken
-		}
-		select {
-		case <-progress:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	err := w.progress.Until(ctx, &w.mu, func() bool { return reached() || w.broken })
+	if err == nil && !reached() {
+		return ErrBroken
 	}
+	return err
 }
