@@ -12,10 +12,10 @@ import (
 )
 
 const (
-	commands = "github.com/gobinder/gobinder/cmd/"
-	user     = 7
-	patience = 30 * time.Second
-	ok       = fpdaidl.RequestStatusOk
+	commands    = "github.com/gobinder/gobinder/cmd/"
+	user        = 7
+	waitTimeout = 30 * time.Second
+	ok          = fpdaidl.RequestStatusOk
 )
 
 func TestMain(m *testing.M) {
@@ -111,7 +111,7 @@ func start(t *testing.T, args ...string) *fixture { return startIn(t, bindertest
 func startIn(t *testing.T, stack *bindertest.Context, args ...string) *fixture {
 	bindertest.Build(t, commands+"vendorhal")
 	executable := bindertest.Build(t, commands+"fingerprintd")
-	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	ctx, cancel := context.WithTimeout(t.Context(), waitTimeout)
 	t.Cleanup(cancel)
 	f := &fixture{T: t, recorder: newRecorder(), ctx: ctx, stack: stack, dataDir: t.TempDir()}
 	f.child = stack.Exec(executable, bindertest.Args(args...), bindertest.Env("FP_DATA_DIR="+f.dataDir))

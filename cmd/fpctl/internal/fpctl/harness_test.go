@@ -22,8 +22,8 @@ import (
 
 func TestMain(m *testing.M) { bindertest.Main(m, nil) }
 
-// patience only keeps a test that has failed from hanging.
-const patience = 45 * time.Second
+// waitTimeout only keeps a test that has failed from hanging.
+const waitTimeout = 45 * time.Second
 
 const pinLine = stacktest.PIN + "\n"
 
@@ -73,7 +73,7 @@ func (o *transcript) String() string {
 // await waits for text that comes after what was last waited for.
 func (o *transcript) await(t *testing.T, text string) {
 	t.Helper()
-	for timeout := time.After(patience); ; {
+	for timeout := time.After(waitTimeout); ; {
 		if at := strings.Index(o.String()[o.seen:], text); at >= 0 {
 			o.seen += at + len(text)
 			return
@@ -98,7 +98,7 @@ type job struct {
 
 func (sh shell) prepare(args []string) *job {
 	fpctl := stacktest.Build(sh.t)
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
 	j := &job{t: sh.t, cmd: exec.CommandContext(ctx, fpctl, args...), stdout: newTranscript(), stderr: newTranscript()}
 	j.cmd.Env, j.finish = sh.env, func() { _ = j.cmd.Wait() } // the status is read from ProcessState
 	sh.t.Cleanup(func() { cancel(); j.finish() })

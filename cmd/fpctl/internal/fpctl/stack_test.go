@@ -101,7 +101,7 @@ func TestUpStopsEverythingOnCtrlC(t *testing.T) {
 	sockets := t.TempDir()
 	sh := newShell(t, "BINDER_DIR="+sockets)
 	up := sh.onTerminal("up")
-	status := decode[scriptStatus](sh.run("status", "--json", "--wait", patience.String()).exits(0))
+	status := decode[scriptStatus](sh.run("status", "--json", "--wait", waitTimeout.String()).exits(0))
 	if names := slices.Sorted(maps.Keys(status.PIDs)); !status.Ready || !slices.Equal(names, []string{"fingerprintd", "fpservice", "servicemanager", "vendorhal"}) {
 		t.Errorf("the status is %+v", status)
 	}
