@@ -41,6 +41,7 @@ var (
 	Inspect       = Rule{anyOfOurs, otherUsers}
 	Manage        = Rule{[]string{manageFingerprint}, otherUsers}
 	EnrollTrusted = Rule{[]string{trustedEnroll}, otherUsers}
+	CancelEnroll  = Rule{[]string{manageFingerprint, trustedEnroll}, nil}
 	CheckPIN      = Rule{[]string{manageFingerprint, internal}, otherUsers}
 	ResetLockout  = Rule{[]string{resetLockout}, otherUsers}
 	Prompt        = Rule{[]string{useFingerprint, useBiometric, internal}, systemsOnly}

@@ -124,7 +124,7 @@ func (s fingerprintService) CancelDetection(ctx context.Context, to receiver, re
 }
 
 func (s fingerprintService) CancelEnrollment(ctx context.Context, to receiver, requestID int64) error {
-	return s.cancel(ctx, access.Manage, scheduler.Enroll, to, requestID)
+	return s.cancel(ctx, access.CancelEnroll, scheduler.Enroll, to, requestID)
 }
 
 func (s fingerprintService) cancel(ctx context.Context, rule access.Rule, kind scheduler.Kind, to receiver, requestID int64) error {

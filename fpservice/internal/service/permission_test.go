@@ -49,7 +49,7 @@ func (r *rig) methods() map[string]method {
 		"enrollWithPin":           {"m", "xi", func(u int32) error { return errOf(fp.EnrollWithPin(ctx, u, nil, to)) }},
 		"enrollTrusted":           {"t", "xi", func(u int32) error { return errOf(fp.EnrollTrusted(ctx, u, to)) }},
 		"clearLockout":            {"i", "", func(u int32) error { return fp.ClearLockout(ctx, u) }},
-		"cancelEnrollment":        {"m", "", func(int32) error { return fp.CancelEnrollment(ctx, to, 0) }},
+		"cancelEnrollment":        {"mt", "", func(int32) error { return fp.CancelEnrollment(ctx, to, 0) }},
 		"remove":                  {"m", "xi", func(u int32) error { return fp.Remove(ctx, u, 9, to) }},
 		"removeAll":               {"i", "", func(u int32) error { return fp.RemoveAll(ctx, u, to) }},
 		"rename":                  {"m", "xi", func(u int32) error { return fp.Rename(ctx, u, 9, "x") }},
