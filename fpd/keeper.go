@@ -1,6 +1,7 @@
 package fpd
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/gobinder/gobinder/internal/halhost"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 var errClosing = errors.New("fingerprintd is shutting down")
@@ -19,9 +21,8 @@ type keeper struct {
 	ended     func(hal *halhost.HAL, died error)
 	restarted func()
 
-	changed signal
-
 	mu        sync.Mutex
+	changed   wait.Signal
 	hal       *halhost.HAL
 	cancel    context.CancelFunc // non-nil while run is running
 	finished  chan struct{}      // closed when run returns
@@ -33,21 +34,18 @@ type keeper struct {
 }
 
 // demand returns the HAL, starting it if need be. It waits for a start, but not for a back-off.
-func (k *keeper) demand(ctx context.Context) (*halhost.HAL, error) {
-	for {
-		changed := k.changed.next()
-		if hal, err := k.poll(); hal != nil || err != nil {
-			return hal, err
-		}
-		if err := await(ctx, changed); err != nil {
-			return nil, err
-		}
-	}
-}
-
-func (k *keeper) poll() (*halhost.HAL, error) {
+func (k *keeper) demand(ctx context.Context) (hal *halhost.HAL, err error) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	ended := k.changed.Until(ctx, &k.mu, func() bool {
+		hal, err = k.poll()
+		return hal != nil || err != nil
+	})
+	return hal, cmp.Or(ended, err)
+}
+
+// poll is called with k.mu held.
+func (k *keeper) poll() (*halhost.HAL, error) {
 	if k.closed {
 		return nil, errClosing
 	}
@@ -121,13 +119,9 @@ func (k *keeper) run(ctx context.Context) {
 
 func (k *keeper) waitOutBackoff(ctx context.Context) bool {
 	k.mu.Lock()
-	wait := time.Until(k.notBefore)
+	left := time.Until(k.notBefore)
 	k.mu.Unlock()
-	select {
-	case <-ctx.Done():
-	case <-time.After(wait):
-	}
-	return ctx.Err() == nil
+	return wait.Sleep(ctx, left) == nil
 }
 
 // attend offers a HAL to callers until it dies or ctx ends.
@@ -170,7 +164,7 @@ func (k *keeper) fail(err error, ranFor time.Duration) {
 
 func (k *keeper) update(change func()) {
 	k.mu.Lock()
+	defer k.mu.Unlock()
 	change()
-	k.mu.Unlock()
-	k.changed.broadcast()
+	k.changed.Raise()
 }

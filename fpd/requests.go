@@ -15,7 +15,7 @@ import (
 )
 
 func (s *service) Authenticate(ctx context.Context, requestID, operationID int64, groupID int32) (fpdaidl.RequestStatus, error) {
-	defer s.sensorChanged.broadcast()
+	defer s.noteSensorChange()
 	return request(ctx, s, halwire.Authenticate, halwire.AuthenticateRequest{ID: requestID, Group: groupID, OperationID: operationID})
 }
 
@@ -24,7 +24,7 @@ func (s *service) Enroll(ctx context.Context, requestID int64, token []byte, gro
 		s.noteRefusal(fmt.Errorf("a token has %d bytes, not %d", fpdaidl.IFingerprintDaemonTokenSize, len(token)))
 		return fpdaidl.RequestStatusMalformed, nil
 	}
-	defer s.sensorChanged.broadcast()
+	defer s.noteSensorChange()
 	timeout := time.Duration(timeoutSeconds) * time.Second
 	return request(ctx, s, halwire.Enroll, halwire.EnrollRequest{ID: requestID, Group: groupID, Token: token, Timeout: timeout})
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/internal/halhost"
 	"github.com/gobinder/gobinder/internal/halwire"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 var errNotOpen = errors.New("the HAL is not open")
@@ -24,8 +25,6 @@ type service struct {
 	gatekeeper fpdaidl.IGatekeeperProxy
 	// trustedEnroll says that IEnrollmentAuthority is published.
 	trustedEnroll bool
-	// sensorChanged fires when the sensor was opened or may have begun to listen.
-	sensorChanged signal
 
 	mu          sync.Mutex
 	opened      *halhost.HAL // the HAL on which openHal last succeeded, until it ends
@@ -33,6 +32,20 @@ type service struct {
 	openError   error // of the last openHal
 	damaged     []string
 	lastRefusal string
+	// sensorChanged is raised when the sensor was opened or may have begun to listen.
+	sensorChanged wait.Signal
+}
+
+func (s *service) noteSensorChange() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.sensorChanged.Raise()
+}
+
+func (s *service) nextSensorChange() <-chan struct{} {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.sensorChanged.Next()
 }
 
 func (s *service) Init(_ context.Context, callback callback) error {
@@ -45,7 +58,7 @@ func (s *service) OpenHal(ctx context.Context) (int64, error) {
 		return 0, nil // the keeper has logged it, and getHalStatus reports it
 	}
 	sensor, err := halhost.Call(hal, halwire.Open, halwire.None{})
-	defer s.sensorChanged.broadcast()
+	defer s.noteSensorChange()
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	switch {

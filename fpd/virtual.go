@@ -11,6 +11,7 @@ import (
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/internal/halhost"
 	"github.com/gobinder/gobinder/internal/halwire"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // virtualSensor implements IVirtualSensor.
@@ -60,14 +61,14 @@ func (v virtualSensor) present(ctx context.Context, touch halwire.Touch) error {
 	}
 	defer v.turn.Release(1)
 	for ctx.Err() == nil {
-		changed := v.service.sensorChanged.next()
+		changed := v.service.nextSensorChange()
 		if hal, err := v.service.openHAL(); err == nil && hal.Err() == nil {
 			// After a death the touch is not offered again: it may have been read.
 			if read, err := halhost.Call(hal, halwire.Present, touch); read || err != nil {
 				return exception(err)
 			}
 		}
-		if err := await(ctx, changed); err != nil {
+		if err := wait.For(ctx, changed); err != nil {
 			return err
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/godbus/dbus/v5"
 
 	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // A device is net.reactivated.Fprint.Device. Each call runs on a goroutine of its own, and checks
@@ -81,12 +82,7 @@ func (d *device) drain(ctx context.Context) error {
 	if a == nil {
 		return nil
 	}
-	select {
-	case <-a.finished:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return wait.For(ctx, a.finished)
 }
 
 // lock takes mu, and frees the claim of a connection that has closed.

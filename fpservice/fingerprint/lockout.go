@@ -7,6 +7,7 @@ import (
 
 	"github.com/gobinder/gobinder/fpservice/internal/client"
 	"github.com/gobinder/gobinder/fpservice/internal/wire"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // Lockout is how a user stands with failed attempts.
@@ -66,10 +67,8 @@ func (m *Manager) AwaitUnlock(ctx context.Context) error {
 			if s, err := service.GetLockout(ctx, m.user.ID); err != nil || s.Mode == wire.LockoutStateModeNone {
 				return err
 			}
-			select {
-			case <-lifted:
-			case <-ctx.Done():
-				return ctx.Err()
+			if err := wait.For(ctx, lifted); err != nil {
+				return err
 			}
 		}
 	})
@@ -78,9 +77,6 @@ func (m *Manager) AwaitUnlock(ctx context.Context) error {
 type lockoutCallback chan struct{}
 
 func (c lockoutCallback) OnLockoutReset(context.Context, int32) error {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
+	wait.Wake(c)
 	return nil
 }

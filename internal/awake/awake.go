@@ -6,6 +6,8 @@ package awake
 import (
 	"context"
 	"time"
+
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 const (
@@ -34,9 +36,7 @@ func sleep(ctx context.Context, d time.Duration) bool {
 	for left := d; left > 0; {
 		step := max(left/2, min(left, lateness))
 		began := time.Now()
-		select {
-		case <-time.After(step):
-		case <-ctx.Done():
+		if wait.Sleep(ctx, step) != nil {
 			return false
 		}
 		left -= step

@@ -9,6 +9,7 @@ import (
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
 	"github.com/gobinder/gobinder/fpservice/fingerprint"
+	"github.com/gobinder/gobinder/internal/wait"
 	"github.com/gobinder/gobinder/servicemanager"
 )
 
@@ -101,9 +102,7 @@ func (c *Client) awaitReady(ctx context.Context, refusal func(context.Context) e
 		if why == nil || ctx.Err() == nil { // a probe that was cut short knows less
 			last, why = s, err
 		}
-		select {
-		case <-time.After(pause):
-		case <-ctx.Done():
+		if wait.Sleep(ctx, pause) != nil {
 			return last, why
 		}
 	}

@@ -1,8 +1,9 @@
 package supervisor
 
 import (
-	"context"
 	"sync"
+
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // A demand records whether clients want a lazy daemon.
@@ -22,10 +23,7 @@ func (d *demand) set(name string, wanted bool) {
 	defer d.mu.Unlock()
 	if delete(d.wanted, name); wanted {
 		d.wanted[name] = true
-		select {
-		case d.signal <- struct{}{}:
-		default:
-		}
+		wait.Wake(d.signal)
 	}
 }
 
@@ -41,11 +39,4 @@ func (d *demand) settle() (left bool) {
 		d.signal <- struct{}{}
 	}
 	return left
-}
-
-func (d *demand) await(ctx context.Context) {
-	select {
-	case <-d.signal:
-	case <-ctx.Done():
-	}
 }

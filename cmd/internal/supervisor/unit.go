@@ -10,6 +10,7 @@ import (
 
 	"github.com/gobinder/gobinder/internal/awake"
 	"github.com/gobinder/gobinder/internal/proctree"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // A unit is a daemon under supervision. One goroutine runs it.
@@ -39,7 +40,7 @@ func (u *unit) supervise(ctx context.Context, first chan<- error) {
 	defer close(u.done)
 	for {
 		if u.demand != nil {
-			u.demand.await(ctx)
+			_ = wait.For(ctx, u.demand.signal)
 		}
 		if ctx.Err() != nil {
 			return
@@ -62,10 +63,7 @@ func (u *unit) supervise(ctx context.Context, first chan<- error) {
 		if !again {
 			return
 		}
-		select {
-		case <-time.After(event.Backoff):
-		case <-ctx.Done():
-		}
+		_ = wait.Sleep(ctx, event.Backoff)
 	}
 }
 

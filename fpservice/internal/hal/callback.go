@@ -5,6 +5,7 @@ import (
 
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
 	"github.com/gobinder/gobinder/fpservice/codes"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // callback receives the daemon's messages. One object serves every connection, so that an init
@@ -60,6 +61,6 @@ func (c callback) OnHalDied(_ context.Context, deviceID int64, reason string) er
 }
 
 func (c callback) OnHalRestarted(context.Context) error {
-	nudge(c.connector.restarted)
+	wait.Wake(c.connector.restarted)
 	return nil
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/gobinder/gobinder/binder"
 	"github.com/gobinder/gobinder/fpd/fpdaidl"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 const (
@@ -121,7 +122,7 @@ func (c *Connector) try(a *attempt) {
 		c.log.Info("connected to the HAL", "hal", conn.Info.Name, "pid", conn.Info.PID)
 		c.hooks.Connected(conn)
 		c.workers.Go(conn.dieWithDaemon)
-		nudge(c.connected)
+		wait.Wake(c.connected)
 	}
 }
 
@@ -167,13 +168,6 @@ func (c *Connector) drop(conn *Conn, cause error) {
 		c.hooks.Died(cause)
 	}
 	conn.cancel()
-}
-
-func nudge(hint chan<- struct{}) {
-	select {
-	case hint <- struct{}{}:
-	default:
-	}
 }
 
 // reconnect is the connector's own goroutine. It connects whenever there is no connection, ever more

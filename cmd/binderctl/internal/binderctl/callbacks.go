@@ -13,6 +13,7 @@ import (
 	"github.com/gobinder/gobinder/cmd/internal/jsoncodec"
 	"github.com/gobinder/gobinder/internal/cli"
 	"github.com/gobinder/gobinder/internal/schema"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 // callbacks are the objects that binderctl passes in a call. Each takes calls to
@@ -145,9 +146,7 @@ func (c *callbacks) await(limit time.Duration) error {
 func (c *callbacks) awaitRelease(ctx context.Context) {
 	for _, object := range c.objects {
 		for holders, changed := object.Holders(); holders > 0; holders, changed = object.Holders() {
-			select {
-			case <-changed:
-			case <-ctx.Done():
+			if wait.For(ctx, changed) != nil {
 				return
 			}
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/gobinder/gobinder/internal/cli"
+	"github.com/gobinder/gobinder/internal/wait"
 )
 
 func pingCommand(s *settings) *cobra.Command {
@@ -42,9 +43,7 @@ func pingCommand(s *settings) *cobra.Command {
 			if sent == *count {
 				return nil
 			}
-			select {
-			case <-time.After(*interval):
-			case <-s.ctx.Done():
+			if wait.Sleep(s.ctx, *interval) != nil {
 				return nil
 			}
 		}
