@@ -27,7 +27,7 @@ type connection struct {
 // process's lock, and then has the reading role.
 func (c *connection) open(peers *peerCounts, config stream.Config) (err error) {
 	p := c.process
-	if p.closed {
+	if p.closed.Load() {
 		return ErrClosed
 	}
 	if c.account.Budget, err = peers.add(c.pid, c.uid); err != nil {

@@ -41,9 +41,9 @@ func (p *Process) resolve(reference wire.Reference, since time.Duration) (Object
 // is dead. A dead one lasts as long as its proxies, so they stay unique.
 func (p *Process) connect(address wire.Address, since time.Duration) (*ownerConn, error) {
 	p.mu.Lock()
-	known, closed := p.owners[address], p.closed
+	known := p.owners[address]
 	p.mu.Unlock()
-	if closed {
+	if p.closed.Load() {
 		return nil, ErrClosed
 	}
 	if known != nil && known.aliveSince(since) {

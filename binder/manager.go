@@ -102,7 +102,7 @@ func (p *Process) occupy(seat *folder.Seat, root *Local, config ManagerConfig) e
 	p.exports.setRoot(root)
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.closed {
+	if p.closed.Load() {
 		return ErrClosed
 	}
 	if err := seat.Announce(p.address); err != nil {

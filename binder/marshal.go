@@ -64,7 +64,7 @@ func (c *connection) send(h *wire.Header, parcel *Parcel, metadata []byte, dropp
 	message := stream.Message{Payload: parcel.data, Tables: metadata, Files: parcel.files}
 	references := c.handOff(parcel.objects)
 	if len(references) > 0 {
-		if c.process.isClosed() {
+		if c.process.closed.Load() {
 			// Close may have cut the connections for the grants before it gets to this one.
 			return 0, stream.ErrBroken
 		}

@@ -133,8 +133,9 @@ func (l *Local) runOneways() {
 
 func (l *Local) runOneway(req *request) {
 	if c := req.conn; c != nil {
-		if c.process.pool.enter(req.ctx) != nil {
-			return // the process has closed
+		// Once Close has begun, some calls cannot be received, so none may run.
+		if c.process.closed.Load() || c.process.pool.enter(req.ctx) != nil {
+			return
 		}
 		defer c.process.pool.leave()
 	}

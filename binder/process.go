@@ -52,8 +52,8 @@ type Process struct {
 	running           sync.WaitGroup // each connection, the socket and the manager's watch
 
 	mu      sync.Mutex
-	closed  bool
-	drained bool // a Shutdown finished its work before the process closed
+	closed  atomic.Bool // set under mu, as Close begins
+	drained bool        // a Shutdown finished its work before the process closed
 	seat    *folder.Seat
 	owners  map[wire.Address]*ownerConn
 	holders map[*holderConn]struct{}
@@ -124,7 +124,7 @@ func (p *Process) Close() error {
 	p.closeOnce.Do(func() {
 		p.stopServing()
 		p.mu.Lock()
-		p.closed = true
+		p.closed.Store(true)
 		seat := p.seat
 		p.mu.Unlock()
 		p.acceptor.close()
@@ -144,12 +144,6 @@ func (p *Process) Close() error {
 	return nil
 }
 
-func (p *Process) isClosed() bool {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	return p.closed
-}
-
 // Shutdown finishes the calls that have arrived, sends their replies, and then
 // closes the process. If it returns nil, every oneway call that returned nil to
 // a sender in another process has run. Meanwhile new calls fail with
@@ -161,7 +155,7 @@ func (p *Process) isClosed() bool {
 // [ErrClosed]. On a process that is already closed it does nothing.
 func (p *Process) Shutdown(ctx context.Context) error {
 	defer p.Close()
-	if p.isClosed() {
+	if p.closed.Load() {
 		return nil
 	}
 	if err := p.drain(ctx); err != nil {
@@ -169,7 +163,7 @@ func (p *Process) Shutdown(ctx context.Context) error {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.closed && !p.drained {
+	if p.closed.Load() && !p.drained {
 		return ErrClosed
 	}
 	p.drained = true
