@@ -6,10 +6,12 @@ import (
 	"runtime"
 	"sync/atomic"
 	"testing"
+	"time"
 )
 
 // Once Close has begun, a call that carries an object cannot be received. A later
-// one must not run either, or its sender's calls would have a gap.
+// one must not run either, or its sender's calls would have a gap, and Flush must
+// not vouch for them.
 func TestNoOnewayOvertakesOneThatCloseDrops(t *testing.T) {
 	ctx, dir := t.Context(), WithDir(t.TempDir())
 	must := func(err error) {
@@ -24,10 +26,11 @@ func TestNoOnewayOvertakesOneThatCloseDrops(t *testing.T) {
 	defer server.Close()
 	defer client.Close()
 	var ran atomic.Int32
-	must(server.BecomeManager(NewLocal("", func(context.Context, Code, *Parcel, *Parcel) error {
+	root := NewLocal("", func(context.Context, Code, *Parcel, *Parcel) error {
 		ran.Add(1)
 		return nil
-	}), ManagerConfig{}))
+	})
+	must(server.BecomeManager(root, ManagerConfig{}))
 	target, err := client.Manager()
 	must(err)
 	must(target.Ping(ctx))
@@ -45,8 +48,14 @@ func TestNoOnewayOvertakesOneThatCloseDrops(t *testing.T) {
 		_, err := target.Transact(ctx, FirstCall, data, FlagOneway)
 		must(err)
 	}
-	must(Flush(ctx, target))
-	if n := ran.Load(); n == 1 {
-		t.Error("one of the two calls ran")
+	must(target.Ping(ctx)) // both have been read
+	must(Flush(ctx, root))
+	if n := ran.Load(); n != 0 {
+		t.Errorf("%d of the two calls ran", n)
+	}
+	brief, cancel := context.WithTimeout(ctx, 50*time.Millisecond)
+	defer cancel()
+	if Flush(brief, target) == nil {
+		t.Error("Flush says that the calls have run")
 	}
 }

@@ -63,11 +63,12 @@ func errTooLarge(size, limit int) error {
 func (c *connection) send(h *wire.Header, parcel *Parcel, metadata []byte, dropped func(error)) (stream.Mark, error) {
 	message := stream.Message{Payload: parcel.data, Tables: metadata, Files: parcel.files}
 	references := c.handOff(parcel.objects)
+	// Close cuts one connection after another, but must look like one death. It may
+	// have lost the grants for these references, or dropped the calls before a flush.
+	if c.process.closed.Load() {
+		return 0, stream.ErrBroken
+	}
 	if len(references) > 0 {
-		if c.process.closed.Load() {
-			// Close may have cut the connections for the grants before it gets to this one.
-			return 0, stream.ErrBroken
-		}
 		message.Tables = make([]byte, 0, len(references)*wire.ReferenceSize+len(metadata))
 		for _, reference := range references {
 			message.Tables = reference.Append(message.Tables)
