@@ -5,6 +5,7 @@ import (
 	"errors"
 	"path/filepath"
 	"slices"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -169,6 +170,27 @@ func lend(t *testing.T, object *binder.Local) (binder.Object, *binder.Process) {
 		t.Fatal(err)
 	}
 	return proxy, owner
+}
+
+// Its context is how a sender learns whether the calls were made or dropped.
+func TestDrainThatCloseCutsShortFindsTheContextEnded(t *testing.T) {
+	listener, _ := lend(t, newFakeListener(false).Local)
+	stuck := func(ctx context.Context, _ binder.Object) error {
+		<-ctx.Done()
+		return nil
+	}
+	for round := range 20_000 { // the two race
+		outbox := binder.NewOutbox(listener, 0)
+		outbox.Send(stuck)
+		var closing sync.WaitGroup
+		closing.Go(outbox.Close)
+		err := outbox.Drain(t.Context())
+		ended := outbox.Context().Err() != nil
+		closing.Wait()
+		if err != nil || !ended {
+			t.Fatalf("round %d: Drain returned %v, and the context had ended: %t", round, err, ended)
+		}
+	}
 }
 
 func TestDeadListenerLeavesTheList(t *testing.T) {

@@ -153,9 +153,9 @@ func (o *Outbox[T]) Close() {
 	o.mu.Lock()
 	dropped, again := o.queue, o.closed
 	o.queue, o.closed = nil, true
+	o.cancel() // under the lock, so that a Drain which this ends finds the context ended
 	o.progress.Raise()
 	o.mu.Unlock()
-	o.cancel()
 	if again {
 		return
 	}
