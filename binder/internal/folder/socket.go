@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -23,7 +24,15 @@ const (
 	// 770 bytes for the smallest. It doubles this number, which makes room for
 	// an object's whole quota of them, as far as net.core.wmem_max allows.
 	sendBuffer = 2 << 20
+
+	// An owner gives up on a silent connection, and may do so just as the greeting
+	// arrives. So a dial that a pause has made slow is made again.
+	slowDial     = 10 * time.Millisecond
+	dialAttempts = 3
 )
+
+// since is replaced by tests.
+var since = time.Since
 
 var (
 	// ErrGone says that the process at an address is dead, whoever has its socket now.
@@ -77,10 +86,15 @@ func (f Folder) connect(name string) (int, error) {
 // there, and sends the greeting. It never waits. It returns that process's pid,
 // with ErrNotNow too if the address tells it.
 func (f Folder) Dial(from, to wire.Address, greeting []byte) (fd, pid int, err error) {
-	fd, pid, err = f.dial(from, to, greeting)
-	if errors.Is(err, unix.EPIPE) {
-		// If this process was paused after connecting, the owner gave up on the greeting.
+	for left := dialAttempts; left > 0; left-- {
+		start := time.Now()
 		fd, pid, err = f.dial(from, to, greeting)
+		if since(start) < slowDial {
+			break
+		}
+		if err == nil && left > 1 {
+			unix.Close(fd)
+		}
 	}
 	var errno unix.Errno
 	errors.As(err, &errno)
