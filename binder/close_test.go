@@ -7,12 +7,13 @@ import (
 	"sync/atomic"
 	"testing"
 	"time"
+
+	"github.com/gobinder/gobinder/binder/internal/wire"
 )
 
-// Once Close has begun, a call that carries an object cannot be received. A later
-// one must not run either, or its sender's calls would have a gap, and Flush must
-// not vouch for them.
-func TestNoOnewayOvertakesOneThatCloseDrops(t *testing.T) {
+// Close takes several steps, but peers must see one death. A call that carries an
+// object cannot be received once it has begun, so a later one must not run either.
+func TestCloseIsOneMomentToPeers(t *testing.T) {
 	ctx, dir := t.Context(), WithDir(t.TempDir())
 	must := func(err error) {
 		t.Helper()
@@ -48,8 +49,10 @@ func TestNoOnewayOvertakesOneThatCloseDrops(t *testing.T) {
 		_, err := target.Transact(ctx, FirstCall, data, FlagOneway)
 		must(err)
 	}
-	must(target.Ping(ctx)) // both have been read
-	must(Flush(ctx, root))
+	root.oneways.mu.Lock()
+	err = root.oneways.progress.Until(ctx, &root.oneways.mu, func() bool { return root.oneways.finished == 2 })
+	root.oneways.mu.Unlock()
+	must(err)
 	if n := ran.Load(); n != 0 {
 		t.Errorf("%d of the two calls ran", n)
 	}
@@ -57,5 +60,13 @@ func TestNoOnewayOvertakesOneThatCloseDrops(t *testing.T) {
 	defer cancel()
 	if Flush(brief, target) == nil {
 		t.Error("Flush says that the calls have run")
+	}
+
+	// Its reply is lost, so a drain must not go on to say that all calls are answered.
+	server.holderConns()[0].announceDrain(wire.FlagNotRun)
+	brief, cancel = context.WithTimeout(ctx, 50*time.Millisecond)
+	defer cancel()
+	if target.Ping(brief) == nil || client.ownerConns()[0].draining.Load() {
+		t.Error("the process still speaks")
 	}
 }

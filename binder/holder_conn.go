@@ -329,6 +329,9 @@ func (c *holderConn) credit(handle uint32, amount *int) {
 
 // notify sends a frame that no quota accounts for.
 func (c *holderConn) notify(h wire.Header, payload []byte) {
+	if c.process.closed.Load() {
+		return
+	}
 	if c.stream.Backlog() <= c.process.limits.BufferBytes {
 		c.unreadNotices.Store(0)
 	} else if int(c.unreadNotices.Add(1)) > maxUnreadNotices+c.process.limits.Calls {

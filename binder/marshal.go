@@ -63,9 +63,7 @@ func errTooLarge(size, limit int) error {
 func (c *connection) send(h *wire.Header, parcel *Parcel, metadata []byte, dropped func(error)) (stream.Mark, error) {
 	message := stream.Message{Payload: parcel.data, Tables: metadata, Files: parcel.files}
 	references := c.handOff(parcel.objects)
-	// Close cuts one connection after another, but must look like one death. It may
-	// have lost the grants for these references, or dropped the calls before a flush.
-	if c.process.closed.Load() {
+	if c.process.closed.Load() { // after the hand-off, whose grants Close may have lost
 		return 0, stream.ErrBroken
 	}
 	if len(references) > 0 {

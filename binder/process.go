@@ -51,9 +51,13 @@ type Process struct {
 	done              chan struct{}
 	running           sync.WaitGroup // each connection, the socket and the manager's watch
 
+	// closed is set, under mu, as Close begins. Close then cuts one connection after
+	// another, but peers must see one death. So from here on the process sends no
+	// call, tells its holders nothing, and starts no oneway call.
+	closed atomic.Bool
+
 	mu      sync.Mutex
-	closed  atomic.Bool // set under mu, as Close begins
-	drained bool        // a Shutdown finished its work before the process closed
+	drained bool // a Shutdown finished its work before the process closed
 	seat    *folder.Seat
 	owners  map[wire.Address]*ownerConn
 	holders map[*holderConn]struct{}
