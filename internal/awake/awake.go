@@ -23,25 +23,28 @@ const (
 func WithTimeout(parent context.Context, d time.Duration) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancelCause(parent)
 	go func() {
-		if sleep(ctx, d) {
+		if elapse(ctx, d, wait.Sleep) {
 			cancel(context.DeadlineExceeded)
 		}
 	}()
 	return ctx, func() { cancel(nil) }
 }
 
-// sleep reports whether d passed before ctx ended. It sleeps for half of what is
+// elapse reports whether d passed before ctx ended. It sleeps for half of what is
 // left at a time, so a pause that delays no timer uses up no more than that.
-func sleep(ctx context.Context, d time.Duration) bool {
+func elapse(ctx context.Context, d time.Duration, sleep func(context.Context, time.Duration) error) bool {
+	tolerance, least := lateness, min(d, grace)
 	for left := d; left > 0; {
 		step := max(left/2, min(left, lateness))
 		began := time.Now()
-		if wait.Sleep(ctx, step) != nil {
+		if sleep(ctx, step) != nil {
 			return false
 		}
 		left -= step
-		if time.Since(began) > step+lateness {
-			left = max(left, min(d, grace))
+		if left < least && time.Since(began) > step+tolerance {
+			left = least
+			// In a throttled process every timer is late, and its timeouts must still end.
+			tolerance *= 2
 		}
 	}
 	return true
