@@ -20,12 +20,13 @@ type exports struct {
 	tick    time.Duration
 	catchUp func() bool // reads the claims that have arrived, if it can
 
-	mu     sync.Mutex
-	ledger *handoff.Ledger[*Local]
-	now    time.Time
-	timer  *time.Timer
-	due    time.Duration // when the timer should fire; 0 if it is stopped
-	closed bool
+	mu      sync.Mutex
+	ledger  *handoff.Ledger[*Local]
+	now     time.Time
+	timer   *time.Timer
+	due     time.Duration // when the timer should fire; 0 if it is stopped
+	skipped bool          // the last tick came late, and did not count
+	closed  bool
 }
 
 func newExports(limits Limits, catchUp func() bool) *exports {
@@ -59,7 +60,9 @@ func (e *exports) unlock() {
 // advance is one tick of the clock.
 func (e *exports) advance() {
 	e.mu.Lock()
-	if late := monotonic() - e.due; late < max(e.tick, 10*time.Millisecond) {
+	late := monotonic()-e.due >= max(e.tick, 10*time.Millisecond)
+	e.skipped = late && !e.skipped // in a throttled process every tick is late
+	if !e.skipped {
 		e.now = e.now.Add(e.tick)
 	}
 	next, waiting := e.ledger.NextExpiry()
