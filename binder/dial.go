@@ -103,9 +103,8 @@ func (c *ownerConn) attach(fd int) {
 	}
 }
 
-// redial keeps trying an owner whose queue of connections is full, or until this
-// process has a descriptor to spare. It has the reading role, and so ends the
-// connection if that is aborted meanwhile.
+// redial keeps trying for as long as the answer is [folder.ErrNotNow]. It has the
+// reading role, and so ends the connection if that is aborted meanwhile.
 func (c *ownerConn) redial(cause error) {
 	p := c.process
 	p.log.report(slog.LevelWarn, "calls to a peer wait for a connection", slog.Int("pid", c.pid), slog.Any("cause", cause))

@@ -31,8 +31,8 @@ const (
 	dialAttempts = 3
 )
 
-// since is replaced by tests.
-var since = time.Since
+// sendmsg is replaced by tests.
+var sendmsg = unix.SendmsgN
 
 var (
 	// ErrGone says that the process at an address is dead, whoever has its socket now.
@@ -40,7 +40,7 @@ var (
 	// ErrDropped is the ErrGone of a process that listens, but has closed the new connection.
 	ErrDropped = fmt.Errorf("%w: it closed the connection", ErrGone)
 	// ErrNotNow says that its queue of connections is full, or that this process
-	// is short of descriptors.
+	// is short of descriptors or was too slow to greet it.
 	ErrNotNow = errors.New("a connection cannot be made yet")
 )
 
@@ -86,13 +86,12 @@ func (f Folder) connect(name string) (int, error) {
 // there, and sends the greeting. It never waits. It returns that process's pid,
 // with ErrNotNow too if the address tells it.
 func (f Folder) Dial(from, to wire.Address, greeting []byte) (fd, pid int, err error) {
-	for left := dialAttempts; left > 0; left-- {
+	slow := true
+	for left := dialAttempts; slow && left > 0; left-- {
 		start := time.Now()
 		fd, pid, err = f.dial(from, to, greeting)
-		if since(start) < slowDial {
-			break
-		}
-		if err == nil && left > 1 {
+		slow = time.Since(start) >= slowDial
+		if slow && err == nil && left > 1 {
 			unix.Close(fd)
 		}
 	}
@@ -104,7 +103,10 @@ func (f Folder) Dial(from, to wire.Address, greeting []byte) (fd, pid int, err e
 	case unix.ENOENT, unix.ECONNREFUSED:
 		return 0, 0, ErrGone
 	case unix.EPIPE:
-		return 0, 0, ErrDropped
+		if !slow {
+			return 0, 0, ErrDropped
+		}
+		fallthrough
 	case unix.EAGAIN, unix.EMFILE, unix.ENFILE, unix.ENOBUFS, unix.ENOMEM:
 		if sameNamespace(from, to) {
 			pid = int(to.PID)
@@ -131,7 +133,7 @@ func (f Folder) dial(from, to wire.Address, greeting []byte) (fd, pid int, err e
 		return 0, 0, ErrGone
 	}
 	_ = unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_SNDBUF, sendBuffer) // with less, senders only wait sooner
-	if _, err := unix.SendmsgN(fd, greeting, nil, nil, unix.MSG_NOSIGNAL); err != nil {
+	if _, err := sendmsg(fd, greeting, nil, nil, unix.MSG_NOSIGNAL); err != nil {
 		unix.Close(fd)
 		return 0, 0, err
 	}
