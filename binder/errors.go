@@ -181,3 +181,12 @@ func notRun(cause error) error {
 func (e notRunError) Error() string        { return e.cause.Error() }
 func (e notRunError) Unwrap() error        { return e.cause }
 func (e notRunError) Is(target error) bool { return target == ErrNotRun }
+
+// A mayHaveRunError is its cause in all but matching ErrNotRun, so it has no Unwrap.
+type mayHaveRunError struct{ cause error }
+
+func (e mayHaveRunError) Error() string      { return e.cause.Error() }
+func (e mayHaveRunError) As(target any) bool { return errors.As(e.cause, target) }
+func (e mayHaveRunError) Is(target error) bool {
+	return target != ErrNotRun && errors.Is(e.cause, target)
+}

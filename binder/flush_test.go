@@ -3,6 +3,7 @@ package binder_test
 import (
 	"context"
 	"errors"
+	"io/fs"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -81,6 +82,22 @@ func TestRetryOfACallThatRanIsNotMarkedNotRun(t *testing.T) {
 	err := w.try(w.spawn(w.join(binder.WithClientInterceptor(twice))), codeDie, nil)
 	w.is(err, binder.ErrDeadObject)
 	equal(w, "matches ErrNotRun", errors.Is(err, binder.ErrNotRun), false)
+}
+
+func TestInterceptorCannotMarkACallThatRanAsNotRun(t *testing.T) {
+	w := newWorld(t, binder.TransportSocket, binder.ManagerConfig{})
+	dead := w.spawn(w.join())
+	w.is(w.try(dead, codeDie, nil), binder.ErrDeadObject)
+	audit := func(ctx context.Context, call *binder.Call, next func(context.Context) error) error {
+		if err := next(ctx); err != nil || call.Code != codeNothing {
+			return err
+		}
+		return &fs.PathError{Op: "audit", Err: w.try(dead, codeNothing, nil)}
+	}
+	err := w.try(w.spawn(w.join(binder.WithClientInterceptor(audit))), codeNothing, nil)
+	w.is(err, binder.ErrDeadObject)
+	equal(w, "matches ErrNotRun", errors.Is(err, binder.ErrNotRun), false)
+	equal(w, "keeps its type", errors.As(err, new(*fs.PathError)), true)
 }
 
 // The owner refuses the first claim of an object and accepts the second, so the call runs on a proxy that dies.

@@ -149,7 +149,14 @@ func (p *Proxy) transactThrough(ctx context.Context, chain []Interceptor, code C
 		Object: p, Descriptor: data.descriptor, Method: data.method,
 		Code: code, Flags: flags, Metadata: map[string]string{}, Data: data,
 	}
+	// Neither a retry nor the interceptor's own calls can undo an attempt that ran.
 	mayHaveRun := false
+	qualify := func(err error) error {
+		if mayHaveRun && errors.Is(err, ErrNotRun) {
+			return mayHaveRunError{err}
+		}
+		return err
+	}
 	err := intercept(ctx, chain, call, func(ctx context.Context) error {
 		call.Reply.Release() // of an earlier attempt
 		call.Reply = nil
@@ -157,18 +164,13 @@ func (p *Proxy) transactThrough(ctx context.Context, chain []Interceptor, code C
 		if err == nil {
 			call.Reply, err = p.ref.conn.transact(ctx, p.ref, code, data, flags, metadata)
 		}
-		var unrun notRunError
-		if !errors.As(err, &unrun) {
-			mayHaveRun = true
-		} else if mayHaveRun { // an earlier attempt did
-			return unrun.cause
-		}
-		return err
+		mayHaveRun = mayHaveRun || !errors.Is(err, ErrNotRun)
+		return qualify(err)
 	})
 	switch {
 	case err != nil:
 		call.Reply.Release()
-		return nil, err
+		return nil, qualify(err)
 	case call.Reply == nil && flags&FlagOneway == 0:
 		return NewParcel(), nil
 	}
