@@ -173,22 +173,18 @@ func TestTmpfilesSparesALiveContext(t *testing.T) {
 }
 
 func TestContextRecoversFromTheLossOfItsFolder(t *testing.T) {
-	for name, lose := range map[string]func(dir string) error{
-		"deleted": os.RemoveAll,
-		"moved":   func(dir string) error { return os.Rename(dir, dir+".old") },
-		"emptied": func(dir string) error { return os.RemoveAll(filepath.Join(dir, "peers")) },
-	} {
-		t.Run(name, func(t *testing.T) {
-			w := newEmptyWorld(t, binder.TransportSocket)
-			w.dir = filepath.Join(w.dir, "context")
+	for _, loss := range folderLosses {
+		t.Run(loss.name, func(t *testing.T) {
+			w, target := newWorldToLose(t, loss)
 			w.openLobby(binder.ManagerConfig{})
 			server, local := w.join(), newService()
 			connected := w.share(server, local, w.join())
 			w.eventually("the manager is idle", func() bool { return w.lobby.Stats().Connections == 0 })
 
-			w.ok(lose(w.dir))
+			w.ok(loss.strike(w.dir, target))
 			receive(w, w.lobby.Done())
 			w.awaitLog("nobody can find it")
+			w.ok(os.MkdirAll(target, 0o700))
 			w.openLobby(binder.ManagerConfig{})
 			w.ok(w.try(w.share(server, local, w.join()), codeNothing, nil))
 			w.ok(w.try(connected, codeNothing, nil))

@@ -79,16 +79,51 @@ func TestCloseEndsAWaitForTheManager(t *testing.T) {
 	w.is(receive(w, result), binder.ErrClosed)
 }
 
+// A folderLoss strikes the context's path, or the folder that it leads to.
+type folderLoss struct {
+	name   string
+	linked bool
+	strike func(path, target string) error
+}
+
+var folderLosses = []folderLoss{
+	{"deleted", false, deleteTarget},
+	{"moved", false, moveTarget},
+	{"ancestor moved", false, moveAncestor},
+	{"emptied", false, func(path, _ string) error { return os.RemoveAll(filepath.Join(path, "peers")) }},
+	{"link deleted", true, func(path, _ string) error { return os.Remove(path) }},
+	{"link moved", true, func(path, _ string) error { return os.Rename(path, path+".old") }},
+	{"link's target deleted", true, deleteTarget},
+	{"link's target moved", true, moveTarget},
+	{"ancestor of link's target moved", true, moveAncestor},
+}
+
+func deleteTarget(_, target string) error { return os.RemoveAll(target) }
+
+func moveTarget(_, target string) error { return os.Rename(target, target+".old") }
+
+func moveAncestor(path, target string) error {
+	return moveTarget(path, filepath.Dir(filepath.Dir(target)))
+}
+
+func newWorldToLose(t *testing.T, loss folderLoss) (w *world, target string) {
+	w = newEmptyWorld(t, binder.TransportSocket)
+	link := filepath.Join(w.dir, "link")
+	target = filepath.Join(w.dir, "top", "parent", "context")
+	w.dir = target
+	if loss.linked {
+		w.ok(os.MkdirAll(target, 0o700))
+		w.ok(os.Symlink(target, link))
+		w.dir = link
+	}
+	return w, target
+}
+
 // The waiter's own socket keeps the kernel from reporting that the folder itself was deleted.
 func TestWaitForAManagerOutlastsItsFolder(t *testing.T) {
-	for name, lose := range map[string]func(top, dir string) error{
-		"deleted":        func(_, dir string) error { return os.RemoveAll(dir) },
-		"ancestor moved": func(top, _ string) error { return os.Rename(top, top+".old") },
-	} {
-		t.Run(name, func(t *testing.T) {
-			w := newEmptyWorld(t, binder.TransportSocket)
-			top := filepath.Join(w.dir, "top")
-			w.dir = filepath.Join(top, "parent", "context")
+	for _, loss := range folderLosses {
+		t.Run(loss.name, func(t *testing.T) {
+			w, target := newWorldToLose(t, loss)
 			w.openLobby(binder.ManagerConfig{})
 			p, result := w.join(), make(chan error, 1)
 			w.share(p, newService(), w.join())
@@ -102,7 +137,8 @@ func TestWaitForAManagerOutlastsItsFolder(t *testing.T) {
 				w.ok(pprof.Lookup("goroutine").WriteTo(&stacks, 1))
 				return strings.Contains(stacks.String(), "folder.(*watch).wait")
 			})
-			w.ok(lose(top, w.dir))
+			w.ok(loss.strike(w.dir, target))
+			w.ok(os.MkdirAll(target, 0o700))
 			w.openLobby(binder.ManagerConfig{})
 			w.ok(receive(w, result))
 		})
@@ -127,6 +163,21 @@ func TestSocketsOfTheKilledAreSweptAway(t *testing.T) {
 	}
 	w.lobby.Close()
 	equal(w, "sockets after the manager", len(w.sockets()), 0)
+}
+
+func TestOnlyTheContextsOwnFolderIsMadePrivate(t *testing.T) {
+	w := newEmptyWorld(t, binder.TransportSocket)
+	ordinary, parent := filepath.Join(w.dir, "ordinary"), filepath.Join(w.dir, "parent")
+	w.ok(os.Mkdir(ordinary, 0o755)) // which shows the umask
+	w.dir = filepath.Join(parent, "context")
+	w.openLobby(binder.ManagerConfig{})
+	mode := func(path string) fs.FileMode {
+		info, err := os.Stat(path)
+		w.ok(err)
+		return info.Mode().Perm()
+	}
+	equal(w, "the folder's mode", mode(w.dir), 0o700)
+	equal(w, "its parent's mode", mode(parent), mode(ordinary))
 }
 
 func TestLongFolderWithSpacesWorks(t *testing.T) {

@@ -90,7 +90,12 @@ func (f Folder) Owner() (uint32, error) {
 
 // create makes the folder if it is missing, and returns its owner.
 func (f Folder) create() (uint32, error) {
-	if err := os.MkdirAll(f.Path, privateMode); err != nil {
+	// A private parent would shut other users out of a shared context.
+	err := os.MkdirAll(filepath.Dir(f.Path), 0o755)
+	if err == nil {
+		err = os.MkdirAll(f.Path, privateMode)
+	}
+	if err != nil {
 		return 0, fmt.Errorf("creating the context folder: %w", err)
 	}
 	return f.Owner()

@@ -98,7 +98,7 @@ func (s *Seat) AwaitLoss(ctx context.Context) error {
 	defer w.close()
 	_ = w.add(s.folder.Path, removals) // check reports a folder that has gone
 	_ = w.add(s.folder.join(peersName), unix.IN_DELETE|unix.IN_MOVED_FROM)
-	w.addMoves(s.folder.Path)
+	w.addPath(s.folder.Path)
 	for ctx.Err() == nil {
 		if err := s.check(); err != nil && ctx.Err() == nil {
 			return err
@@ -177,19 +177,20 @@ func (f Folder) AwaitManager(ctx context.Context, found func() bool) error {
 // nearest ancestor.
 func (f Folder) watchForManager(w *watch) {
 	const changes = unix.IN_CREATE | unix.IN_MOVED_TO | unix.IN_DELETE_SELF | unix.IN_MOVE_SELF
-	w.addMoves(f.Path)
+	w.addPath(f.Path)
 	dir, missing := f.Path, ""
 	var err, parentErr error
 	for {
 		// A folder reports its own deletion only when the last socket that was
-		// bound in it has closed. Its parent reports that at once.
-		parentErr = w.add(filepath.Dir(dir), unix.IN_DELETE|unix.IN_MASK_ADD)
+		// bound in it has closed. Its real parent reports that at once.
+		parentErr = w.add(dir+"/..", unix.IN_DELETE|unix.IN_MASK_ADD)
 		if err = w.add(dir, changes|unix.IN_MASK_ADD); !errors.Is(err, unix.ENOENT) {
 			break
 		}
 		dir, missing = filepath.Dir(dir), dir
 	}
-	// Polling covers a folder that this user may not look into yet, or that was made just now.
-	_, statErr := os.Stat(missing)
+	// Polling covers a folder that this user may not look into yet or that was made
+	// just now, and a symbolic link that leads nowhere.
+	_, statErr := os.Lstat(missing)
 	w.polling = err != nil || parentErr != nil || statErr == nil
 }

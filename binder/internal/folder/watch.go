@@ -45,10 +45,15 @@ func (w *watch) add(dir string, changes uint32) error {
 	return err
 }
 
-// addMoves watches for a move of dir or of any folder above it.
-func (w *watch) addMoves(dir string) {
-	for ; dir != "/"; dir = filepath.Dir(dir) {
-		_ = w.add(dir, unix.IN_MOVE_SELF|unix.IN_MASK_ADD) // only a readable one can be watched
+// addPath watches for the loss of each folder and symbolic link in a path, both
+// as it is written and as it resolves.
+func (w *watch) addPath(path string) {
+	const loss = unix.IN_MOVE_SELF | unix.IN_DELETE_SELF | unix.IN_DONT_FOLLOW | unix.IN_MASK_ADD
+	for ; path != "/"; path = filepath.Dir(path) {
+		_ = w.add(path, loss) // only a readable one can be watched
+		if resolved, err := filepath.EvalSymlinks(path); err == nil && resolved != path {
+			w.addPath(resolved)
+		}
 	}
 }
 
