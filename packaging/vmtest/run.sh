@@ -29,7 +29,8 @@ for unit in serial-getty@ttyS0.service apt-daily.timer apt-daily-upgrade.timer d
 done
 
 # The first serial port is the console, and the second has the test's report.
-TMPDIR=$scratch timeout --foreground 30m qemu-system-x86_64 -accel tcg -smp 2 -m 1024 -nodefaults -display none \
+# Both processors share a thread: with one each, qemu 7.2 can crash as the guest starts.
+TMPDIR=$scratch timeout --foreground 30m qemu-system-x86_64 -accel tcg,thread=single -smp 2 -m 1024 -nodefaults -display none \
 	-kernel "$guest/vmlinuz" -initrd "$guest/initrd.img" -append "$options" \
 	-drive "file=$guest/root.ext2,format=raw,if=virtio,snapshot=on" \
 	-drive "file=$scratch/disk.tar,format=raw,if=virtio,readonly=on" \
