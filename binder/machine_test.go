@@ -184,7 +184,7 @@ func TestContextRecoversFromTheLossOfItsFolder(t *testing.T) {
 			w.ok(loss.strike(w.dir, target))
 			receive(w, w.lobby.Done())
 			w.awaitLog("nobody can find it")
-			w.ok(os.MkdirAll(target, 0o700))
+			loss.makeTarget(w, target)
 			w.openLobby(binder.ManagerConfig{})
 			w.ok(w.try(w.share(server, local, w.join()), codeNothing, nil))
 			w.ok(w.try(connected, codeNothing, nil))

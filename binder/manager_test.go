@@ -106,13 +106,20 @@ func moveAncestor(path, target string) error {
 	return moveTarget(path, filepath.Dir(filepath.Dir(target)))
 }
 
+// makeTarget makes what a link leads to. A plain folder is left for the manager to make.
+func (loss folderLoss) makeTarget(w *world, target string) {
+	if loss.linked {
+		w.ok(os.MkdirAll(target, 0o700))
+	}
+}
+
 func newWorldToLose(t *testing.T, loss folderLoss) (w *world, target string) {
 	w = newEmptyWorld(t, binder.TransportSocket)
 	link := filepath.Join(w.dir, "link")
 	target = filepath.Join(w.dir, "top", "parent", "context")
 	w.dir = target
+	loss.makeTarget(w, target)
 	if loss.linked {
-		w.ok(os.MkdirAll(target, 0o700))
 		w.ok(os.Symlink(target, link))
 		w.dir = link
 	}
@@ -138,7 +145,7 @@ func TestWaitForAManagerOutlastsItsFolder(t *testing.T) {
 				return strings.Contains(stacks.String(), "folder.(*watch).wait")
 			})
 			w.ok(loss.strike(w.dir, target))
-			w.ok(os.MkdirAll(target, 0o700))
+			loss.makeTarget(w, target)
 			w.openLobby(binder.ManagerConfig{})
 			w.ok(receive(w, result))
 		})
