@@ -3,6 +3,7 @@ package servicemanager
 import (
 	"context"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
@@ -98,13 +99,14 @@ func (f *Follower[T]) Check(ctx context.Context) (service T, err error) {
 
 // Call runs call with the owner, waiting for one as Wait does. If that owner has
 // died or is draining, and the error matches [binder.ErrNotRun], it runs call
-// again with the next. So call should make one call to the service.
+// again with the next. So call should make one call to the service. If the wait
+// fails, its error matches ErrNotRun too.
 func (f *Follower[T]) Call(ctx context.Context, call func(context.Context, T) error) error {
 	var spent binder.Object
 	for {
 		service, err := f.await(ctx, spent)
 		if err != nil {
-			return err
+			return fmt.Errorf("%w: %w", err, binder.ErrNotRun)
 		}
 		spent = service.AsBinder()
 		err = call(ctx, service)

@@ -136,6 +136,15 @@ func TestFollowerRepeatsOnlyACallThatDidNotRun(t *testing.T) {
 	r.fails(f.Call(r.ctx, call), binder.ErrDeadObject)
 }
 
+func TestCallThatFindsNoOwnerIsMarkedNotRun(t *testing.T) {
+	r := newRig(t)
+	ctx, cancel := context.WithCancel(r.ctx)
+	cancel()
+	err := r.follow("absent", nil, nil).Call(ctx, func(context.Context, binder.Object) error { return nil })
+	r.fails(err, context.Canceled)
+	r.fails(err, binder.ErrNotRun)
+}
+
 func TestFollowerTakesACallPastADrainingOwner(t *testing.T) {
 	r := newRig(t)
 	process, client := r.join()
