@@ -11,7 +11,8 @@ const defaultListenersPerUser = 1024
 // Listeners is the list of objects that a service tells of its events, like
 // Android's RemoteCallbackList. T is a generated proxy type, or [Object]. A
 // listener stays until it is removed or dies. Each has an [Outbox], so one that
-// is stuck holds up nobody, and loses the oldest events once its backlog is full.
+// is stuck holds up no other process, and loses the oldest events once its
+// backlog is full.
 //
 // The zero value is an empty list. It is safe for concurrent use, but its fields
 // must not change after the first Add.

@@ -28,7 +28,8 @@ type DaemonConfig struct {
 	// Stop runs unless Start failed: after the names are withdrawn and before the
 	// process drains. It ends what would not finish by itself, and sends last events.
 	Stop func(context.Context) error
-	// StopTimeout is how long Stop may take, and then how long the drain may. The default is 3 seconds.
+	// StopTimeout ends the context of Stop, which must then return. The drain
+	// gets as long again. The default is 3 seconds.
 	StopTimeout time.Duration
 	// Logger is for the process and its registry client. It defaults to [slog.Default].
 	Logger *slog.Logger

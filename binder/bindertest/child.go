@@ -83,7 +83,8 @@ func (c *Child) awaitReady() {
 // PID returns the child's process id.
 func (c *Child) PID() int { return c.tree.PID() }
 
-// Object looks up the object that the child's [Service] returned.
+// Object waits for the object under the child's name, which is the one that its
+// [Service] returned. Look up any other name with [Context.Registry].
 func (c *Child) Object() binder.Object {
 	c.t.Helper()
 	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
